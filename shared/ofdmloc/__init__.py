@@ -1,0 +1,38 @@
+"""Locate an OFDM transmitter from its pilots and unknown data, and count the bytes that it takes.
+
+>>> import ofdmloc
+>>> frame = ofdmloc.simulate(ofdmloc.Scenario(snr_db=10), seed=1)
+>>> ofdmloc.locate(frame, "mml_fast", "iq4").payload_bytes_per_node < 5100
+True
+
+Only the names in `__all__` are public.
+"""
+
+from ofdmloc._bounds import Bounds, cramer_rao_bounds
+from ofdmloc._catalog import methods, transports, warm_up
+from ofdmloc._errors import InputError, LimitError, OfdmlocError
+from ofdmloc._fix import Fix
+from ofdmloc._frame import Frame
+from ofdmloc._locate import locate
+from ofdmloc._objective import objective
+from ofdmloc._scenario import Scenario
+from ofdmloc._simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bounds",
+    "Fix",
+    "Frame",
+    "InputError",
+    "LimitError",
+    "OfdmlocError",
+    "Scenario",
+    "cramer_rao_bounds",
+    "locate",
+    "methods",
+    "objective",
+    "simulate",
+    "transports",
+    "warm_up",
+]
