@@ -1,0 +1,58 @@
+"""Options that several commands share. Give each its default where it is used."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import ofdmloc
+from ofdmloc._plan import Equalizer, Search
+
+_METHODS = ", ".join(ofdmloc.methods())
+_TRANSPORTS = ", ".join(ofdmloc.transports())
+
+MethodsOption = Annotated[
+    list[str] | None,
+    Option("--method", metavar="M", help=f"What to estimate; repeat for several. {_METHODS}."),
+]
+TransportOption = Annotated[
+    str | None,
+    Option(
+        "--transport",
+        metavar="T",
+        help=f"What a node ships; by default the method's own. {_TRANSPORTS}.",
+    ),
+]
+TransportsOption = Annotated[
+    list[str] | None,
+    Option(
+        "--transport", metavar="T", help=f"What a node ships; repeat for several. {_TRANSPORTS}."
+    ),
+]
+MaxBytesOption = Annotated[
+    int | None,
+    Option(
+        "--max-bytes",
+        metavar="B",
+        help="The payload that a node may ship. What is left unnamed is chosen to fit.",
+    ),
+]
+EqualizerOption = Annotated[
+    Equalizer,
+    Option("--equalizer", help="How decision-directed methods estimate channel and symbols."),
+]
+SearchOption = Annotated[
+    Search,
+    Option("--search", help="'paper' scores every grid point exactly, then runs Nelder-Mead."),
+]
+SnrOption = Annotated[
+    float | None, Option("--snr-db", metavar="X", help="Replaces the scenario's SNR.")
+]
+SeedOption = Annotated[
+    int | None, Option("--seed", metavar="S", help="The same seed gives the same frame.")
+]
+ScenarioOption = Annotated[
+    Path | None,
+    Option("--scenario", metavar="FILE", help="A TOML scenario; by default the paper's."),
+]
+JsonOption = Annotated[bool, Option("--json", help="Print one fix a line, as JSON.")]

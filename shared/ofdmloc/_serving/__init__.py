@@ -1,0 +1,1 @@
+"""What the node and the CPU services both need. Nothing here imports FastAPI or httpx."""
