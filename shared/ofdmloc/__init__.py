@@ -11,12 +11,14 @@ Only the names in `__all__` are public.
 from ofdmloc._bounds import Bounds, cramer_rao_bounds
 from ofdmloc._catalog import methods, transports, warm_up
 from ofdmloc._errors import InputError, LimitError, OfdmlocError
+from ofdmloc._files import load_frame, load_scenario, make_frame, save_frame
 from ofdmloc._fix import Fix
 from ofdmloc._frame import Frame
 from ofdmloc._locate import locate
 from ofdmloc._objective import objective
 from ofdmloc._scenario import Scenario
 from ofdmloc._simulate import simulate
+from ofdmloc._sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -29,10 +31,15 @@ __all__ = [
     "OfdmlocError",
     "Scenario",
     "cramer_rao_bounds",
+    "load_frame",
+    "load_scenario",
     "locate",
+    "make_frame",
     "methods",
     "objective",
+    "save_frame",
     "simulate",
+    "sweep",
     "transports",
     "warm_up",
 ]
