@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ofdmloc import OfdmlocError, __version__
+from ofdmloc_cli._commands import cpu, demo, fix, node, up
 from ofdmloc_cli._output import print_error
 
 BAD_INPUT = 2
@@ -35,7 +36,12 @@ def _root(
     """A testbed for OFDM localization: how good a fix do you get for the bytes your nodes send?"""
 
 
-# One line a command, in the order of `--help`: app.command()(module.function)
+# One line a command, in the order of `--help`.
+app.command()(demo.demo)
+app.command()(up.up)
+app.command()(node.node)
+app.command()(cpu.cpu)
+app.command()(fix.fix)
 
 
 def run() -> None:

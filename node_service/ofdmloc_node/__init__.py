@@ -1,0 +1,1 @@
+"""The service of one receiving node. Run it with `ofdmloc node`; nothing here is public."""

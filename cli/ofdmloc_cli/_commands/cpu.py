@@ -1,0 +1,58 @@
+"""`ofdmloc cpu`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ofdmloc import InputError
+from ofdmloc._serving.token import token_from_environment
+from ofdmloc_cli import _service_options as options
+from ofdmloc_cli._output import print_warning
+
+_NodesOption = Annotated[
+    list[str] | None,
+    Option(
+        "--node",
+        metavar="URL",
+        envvar="OFDMLOC_NODE",
+        help="A node's address; repeat for each, or separate with commas. Order gives the index.",
+    ),
+]
+_DiscoverOption = Annotated[
+    str | None,
+    Option(
+        "--discover",
+        metavar="HOST:PORT",
+        envvar="OFDMLOC_DISCOVER",
+        help="A DNS name that resolves to every node.",
+    ),
+]
+
+
+def cpu(
+    host: options.HostOption = options.LOOPBACK,
+    port: options.PortOption = options.CPU_PORT,
+    nodes: _NodesOption = None,
+    discover: _DiscoverOption = None,
+    scenario: options.BaseScenarioOption = None,
+    node_timeout_s: options.NodeTimeoutOption = options.NODE_TIMEOUT_S,
+    log_level: options.LogLevelOption = "info",
+    exit_with_stdin: options.ExitWithStdinOption = False,
+) -> None:
+    """Run the CPU, which asks its nodes and fuses their reports."""
+    from ofdmloc._serving.server import exit_when_stdin_closes, listen, serve
+    from ofdmloc_cpu._app import create_app
+    from ofdmloc_cpu._cpu import Cpu
+
+    if exit_with_stdin:
+        exit_when_stdin_closes()
+    urls = ",".join(nodes or []).replace(",", " ").split()
+    if urls and discover:
+        raise InputError("--node and --discover are both given. Use one of them.")
+    listener = listen(host, port)
+    token = token_from_environment()
+    service = Cpu(urls, discover, options.base_scenario(scenario), node_timeout_s, token)
+    if not urls and not discover:
+        print_warning("Without --node or --discover, this CPU can locate only uploaded frames.")
+    options.announce("CPU", listener)
+    serve(create_app(service, token), listener, log_level)

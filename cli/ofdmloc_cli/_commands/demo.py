@@ -1,0 +1,51 @@
+"""`ofdmloc demo`."""
+
+import contextlib
+import os
+import sys
+
+from ofdmloc import Scenario
+from ofdmloc._serving.token import TOKEN_VARIABLE
+from ofdmloc_cli._options import JsonOption, SeedOption, SnrOption
+from ofdmloc_cli._output import print_fixes
+
+_SMALL_BUDGET_BYTES = 1024
+
+
+def demo(snr_db: SnrOption = None, seed: SeedOption = 1, as_json: JsonOption = False) -> None:
+    """Start a testbed, compare the methods on one frame, and stop it."""
+    from ofdmloc_cli._client import CpuClient
+    from ofdmloc_cli._launcher import Service, node_options, running_nodes
+
+    scenario = Scenario() if snr_db is None else Scenario(snr_db=snr_db)
+    _say(f"Starting {scenario.nodes} nodes and a CPU. The first run also compiles the kernels.")
+    # Settings meant for the user's own CPU are not for this one.
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name == TOKEN_VARIABLE or not name.startswith("OFDMLOC_")
+    }
+    frame = {"seed": seed, "snr_db": snr_db}
+    with contextlib.ExitStack() as stack:
+        nodes = stack.enter_context(running_nodes(scenario.nodes))
+        urls = node_options([node.url for node in nodes])
+        cpu = Service("cpu", *urls, "--log-level=warning", environment=environment)
+        stack.callback(cpu.stop)
+        for node in nodes:
+            node.wait_until("/healthz")
+        cpu.wait_until("/readyz")
+        client = stack.enter_context(CpuClient(cpu.url))
+        client.post("/v1/compare", frame)  # Fills the caches, so that the times are typical.
+        fixes = client.post("/v1/compare", frame)["fixes"]
+        fixes.append(client.post("/v1/fix", {**frame, "max_bytes": _SMALL_BUDGET_BYTES}))
+    _say(f"One frame at {scenario.snr_db:g} dB, seed {seed}:\n")
+    print_fixes(fixes, as_json)
+    _say(
+        f"\nThe last row is the best choice for {_SMALL_BUDGET_BYTES:,} B a node. "
+        "`ofdmloc up` keeps a testbed running, with a web console."
+    )
+
+
+def _say(text: str) -> None:
+    sys.stdout.flush()
+    print(text, file=sys.stderr)

@@ -1,0 +1,56 @@
+"""`ofdmloc fix`."""
+
+import sys
+from typing import Annotated, Any
+
+from typer import Option
+
+from ofdmloc_cli import _options as options
+from ofdmloc_cli._output import print_fixes
+from ofdmloc_cli._service_options import CPU_PORT, LOOPBACK
+
+_UrlOption = Annotated[
+    str, Option("--url", metavar="URL", envvar="OFDMLOC_URL", help="The CPU's address.")
+]
+_RateOption = Annotated[
+    float | None, Option("--link-rate-bps", metavar="R", help="Emulate uplinks of this rate.")
+]
+_LatencyOption = Annotated[
+    float | None, Option("--link-latency-s", metavar="S", help="Emulate uplinks of this latency.")
+]
+
+
+def fix(
+    url: _UrlOption = f"http://{LOOPBACK}:{CPU_PORT}",
+    methods: options.MethodsOption = None,
+    transport: options.TransportOption = None,
+    snr_db: options.SnrOption = None,
+    seed: options.SeedOption = None,
+    max_bytes: options.MaxBytesOption = None,
+    equalizer: options.EqualizerOption = "lmmse",
+    search: options.SearchOption = "fast",
+    rate_bps: _RateOption = None,
+    latency_s: _LatencyOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Ask a running testbed for a position. Several methods get the same frame."""
+    from ofdmloc_cli._client import CpuClient
+
+    emulated = rate_bps is not None or latency_s is not None
+    request = {
+        "transport": transport,
+        "snr_db": snr_db,
+        "seed": seed,
+        "max_bytes": max_bytes,
+        "equalizer": equalizer,
+        "search": search,
+        "link": {"rate_bps": rate_bps, "latency_s": latency_s or 0} if emulated else None,
+    }
+    fixes: list[dict[str, Any]] = []
+    with CpuClient(url) as client:
+        for method in methods or (None,):
+            fixes.append(client.post("/v1/fix", {**request, "method": method}))
+            request["seed"] = fixes[0]["seed"]
+    print_fixes(fixes, as_json)
+    if seed is None and not as_json:
+        print(f"--seed {request['seed']} gives this frame again.", file=sys.stderr)

@@ -1,0 +1,112 @@
+"""The CPU behind the routes: its queues, and what it does while it runs."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import threading
+from collections.abc import AsyncIterator, Sequence
+from concurrent.futures import Future
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import ofdmloc
+from ofdmloc._report import payload_bytes
+from ofdmloc._serving.lane import Lane
+from ofdmloc_cpu._connection import NodeFault
+from ofdmloc_cpu._discovery import Discovery
+from ofdmloc_cpu._fixing import collect, estimate
+from ofdmloc_cpu._health import Health
+from ofdmloc_cpu._metrics import Metrics
+from ofdmloc_cpu._node_client import NodeClient, split_address
+from ofdmloc_cpu._orders import Order
+from ofdmloc_cpu._places import Places
+from ofdmloc_cpu._requests import LocateOptions
+from ofdmloc_cpu._upload import locate_upload
+
+_log = logging.getLogger("ofdmloc.cpu")
+_MAX_THREADS = 4
+
+
+class Cpu:
+    def __init__(
+        self,
+        node_urls: Sequence[str],
+        discover: str | None,
+        scenario: ofdmloc.Scenario,
+        node_timeout_s: float,
+        token: str | None,
+    ) -> None:
+        clients = [NodeClient(*split_address("--node", url), token) for url in node_urls]
+        self.places = Places(scenario, clients)
+        self.health = Health(self.places, node_timeout_s)
+        self._discovery = Discovery(discover, token) if discover else None
+        self._expects_nodes = bool(node_urls or discover)
+        self._node_timeout_s = node_timeout_s
+        # Large requests go one at a time, which bounds memory, and hold up no ordinary one.
+        threads = min(os.cpu_count() or 1, _MAX_THREADS)
+        self._ordinary = Lane("ordinary", running=32, waiting=128, threads=threads)
+        self._large = Lane("large", running=1, waiting=32, threads=1)
+        self.metrics = Metrics([self._ordinary, self._large])
+        self._warm: Future[None] = Future()
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Warm the kernels and follow DNS in the background, so that /healthz answers at once."""
+        self._warm.set_running_or_notify_cancel()
+        threading.Thread(target=self._warm_up, name="warm-up", daemon=True).start()
+        discovery = self._discovery
+        following = asyncio.create_task(discovery.follow(self.places)) if discovery else None
+        try:
+            yield
+        finally:
+            if following is not None:
+                following.cancel()
+            self.places.close()
+
+    async def why_not_ready(self) -> str | None:
+        waiting = await self.health.why_not_ready() if self._expects_nodes else None
+        return waiting if self._warm.done() else "Warming the kernels."
+
+    async def fixes(self, order: Order) -> list[dict[str, Any]]:
+        """One after another, so that each one's timing is its own."""
+        await self._until_warm()
+        lane = self._large if order.is_large else self._ordinary
+        fixes, given_up = [], dict[int, NodeFault]()
+        async with lane:
+            for plan in order.plans:
+                started_s = perf_counter()
+                exchanges = await collect(order, plan, self._node_timeout_s, given_up)
+                collect_s = perf_counter() - started_s
+                try:
+                    work = partial(estimate, order, plan, exchanges, started_s, collect_s)
+                    fixes.append(await lane.run(work))
+                finally:
+                    self.metrics.count_exchanges(plan, exchanges, payload_bytes(order.layout, plan))
+                self.metrics.count_fix(fixes[-1])
+                for node, exchange in enumerate(exchanges):
+                    if exchange.fault is not None and exchange.fault.kind != "refused":
+                        given_up[node] = exchange.fault
+        return fixes
+
+    async def locate(self, content: bytes, options: LocateOptions) -> dict[str, Any]:
+        """Any upload counts as large: a small file can unpack to a large frame."""
+        await self._until_warm()
+        async with self._large:
+            fix = await self._large.run(partial(locate_upload, content, options))
+        self.metrics.count_fix(fix)
+        return fix
+
+    async def _until_warm(self) -> None:
+        if not self._warm.done():
+            await asyncio.wrap_future(self._warm)
+
+    def _warm_up(self) -> None:
+        try:
+            ofdmloc.warm_up()
+            gc.freeze()
+            _log.info("The kernels are warm.")
+        finally:
+            self._warm.set_result(None)

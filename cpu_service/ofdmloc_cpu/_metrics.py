@@ -1,0 +1,90 @@
+"""What the CPU tells its operator: Prometheus metrics, and one log line a fix."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import prometheus_client
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from ofdmloc._plan import Plan
+from ofdmloc._serving.lane import Lane
+from ofdmloc_cpu._connection import Exchange
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_log = logging.getLogger("ofdmloc.cpu")
+_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+class Metrics:
+    """Labels come from the tables of methods and transports and from node indices: all bounded."""
+
+    def __init__(self, lanes: Iterable[Lane]) -> None:
+        prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        pair = ["method", "transport"]
+        self._fixes = Counter("ofdmloc_fixes", "Fixes given.", pair, registry=registry)
+        self._bytes = Counter(
+            "ofdmloc_bytes",
+            "Bytes between the nodes and the CPU; kind is payload, uplink or downlink.",
+            [*pair, "node", "kind"],
+            registry=registry,
+        )
+        self._seconds = Histogram(
+            "ofdmloc_fix_seconds",
+            "Latency of a fix; stage is total, collect or estimate.",
+            ["method", "stage"],
+            buckets=_BUCKETS_S,
+            registry=registry,
+        )
+        self._failures = Counter(
+            "ofdmloc_node_failures",
+            "Times that a node was missing from a fix.",
+            ["node", "cause"],
+            registry=registry,
+        )
+        waiting = Gauge(
+            "ofdmloc_waiting_requests", "Requests in a queue.", ["queue"], registry=registry
+        )
+        for lane in lanes:
+            waiting.labels(lane.name).set_function(lane.waiting)
+
+    def count_exchanges(self, plan: Plan, exchanges: Sequence[Exchange], payload: int) -> None:
+        """Count them whether or not a fix came of them."""
+        for node, exchange in enumerate(exchanges):
+            labels = plan.method, plan.transport, node
+            self._bytes.labels(*labels, "uplink").inc(exchange.uplink)
+            self._bytes.labels(*labels, "downlink").inc(exchange.downlink)
+            if exchange.fault is None:
+                self._bytes.labels(*labels, "payload").inc(payload)
+            else:
+                self._failures.labels(node, exchange.fault.kind).inc()
+
+    def count_fix(self, fix: Mapping[str, Any]) -> None:
+        self._fixes.labels(fix["method"], fix["transport"]).inc()
+        for stage, elapsed_ms in fix["timing_ms"].items():
+            self._seconds.labels(fix["method"], stage).observe(elapsed_ms / 1e3)
+        if _log.isEnabledFor(logging.INFO):
+            _log.info("fix %s", _summary(fix))
+
+    def exposition(self) -> bytes:
+        return prometheus_client.generate_latest(self._registry)
+
+
+def _summary(fix: Mapping[str, Any]) -> str:
+    fields = {
+        "method": fix["method"],
+        "transport": fix["transport"],
+        "seed": fix.get("seed"),
+        "file": json.dumps(fix["file"][:200]) if "file" in fix else None,
+        "nodes": len(fix["nodes_used"]),
+        "missing": ",".join(map(str, fix["nodes_missing"])) or None,
+        "error_m": f"{fix['error_m']:.3g}" if "error_m" in fix else None,
+        "uncertainty_m": f"{fix['uncertainty_m']:.3g}",
+        "uplink_bytes": fix["bytes"].get("uplink"),
+        "total_ms": f"{fix['timing_ms']['total']:.1f}",
+    }
+    return " ".join(f"{key}={value}" for key, value in fields.items() if value is not None)

@@ -1,0 +1,123 @@
+"""The CPU's client of one node: kept-alive connections, and one deadline for a whole exchange."""
+
+import asyncio
+import json
+import os
+import socket
+from time import monotonic
+from urllib.parse import quote, urlsplit
+
+from ofdmloc import InputError
+from ofdmloc._serving.limits import KEEP_ALIVE_S
+from ofdmloc._serving.node_request import MSGPACK
+from ofdmloc._serving.token import TOKEN_VARIABLE
+from ofdmloc_cpu._connection import Connection, Exchange, NodeFault
+
+_MAX_IDLE_CONNECTIONS = 32
+_MAX_IDLE_S = KEEP_ALIVE_S / 2
+# Room for a proxy's headers, or for a refusal in place of a short report.
+_MAX_FRAMING_BYTES = 2**14
+
+
+def split_address(option: str, address: str) -> tuple[str, int, str]:
+    """The host, port and path of `http://HOST:PORT/PATH`, of which only HOST is required."""
+    try:
+        parts = urlsplit(address if "://" in address else f"http://{address}")
+        host = (parts.hostname or "").encode("idna").decode()
+        port = 80 if parts.port is None else parts.port
+    except ValueError:
+        host = ""
+    if "@" in address:
+        raise InputError(f"{option} holds a user name. Remove it, and set {TOKEN_VARIABLE}.")
+    if not host or not host.isprintable() or " " in host or parts.scheme != "http" or not port:
+        raise InputError(
+            f"{option} is {address!r}, but it should be HOST:PORT or http://HOST:PORT. "
+            "Nodes speak plain HTTP."
+        )
+    return host, port, quote(parts.path.rstrip("/"), safe="/%")
+
+
+class NodeClient:
+    def __init__(self, host: str, port: int, prefix: str, token: str | None) -> None:
+        self.host = host
+        self._port = port
+        self._prefix = prefix
+        authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self.url = f"http://{authority}{prefix}"
+        self._headers = f"host: {authority}\r\n"
+        if token is not None:
+            self._headers += f"authorization: Bearer {token}\r\n"
+        self._idle: list[Connection] = []
+
+    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Exchange:
+        """POST the body, or GET if it is empty. What goes wrong is in the exchange's `fault`."""
+        head = f"{'POST' if body else 'GET'} {self._prefix}{path} HTTP/1.1\r\n{self._headers}"
+        if body:
+            head += f"content-type: {MSGPACK}\r\ncontent-length: {len(body)}\r\n"
+        exchange = Exchange(max_uplink=2 * reply_bytes + _MAX_FRAMING_BYTES)
+        try:
+            async with asyncio.timeout(timeout_s):
+                await self._exchange(f"{head}\r\n".encode(), body, exchange)
+        except TimeoutError:
+            came = f"only {exchange.uplink:,} B of its reply" if exchange.uplink else "no reply"
+            exchange.fault = NodeFault("timeout", f"timed out, with {came} in {timeout_s:.3g} s")
+        except OSError as error:
+            exchange.fault = NodeFault("unreachable", f"cannot connect ({_reason(error)})")
+        if exchange.fault is None and exchange.status != 200:
+            exchange.fault = NodeFault("refused", _refusal(exchange))
+        return exchange
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+
+    async def _exchange(self, head: bytes, body: bytes, exchange: Exchange) -> None:
+        if (connection := self._kept_alive()) is not None:
+            await self._over(connection, head, body, exchange)
+            if exchange.fault is None or exchange.uplink:
+                return
+            # The node may have restarted since. It keeps no state, so asking again is safe.
+            exchange.fault = None
+        loop = asyncio.get_running_loop()
+        _, connection = await loop.create_connection(Connection, self.host, self._port)
+        await self._over(connection, head, body, exchange)
+
+    async def _over(
+        self, connection: Connection, head: bytes, body: bytes, exchange: Exchange
+    ) -> None:
+        try:
+            await connection.send(head, body, exchange)
+        except asyncio.CancelledError:
+            # Its late reply would pass for the next request's. The others may be as dead.
+            connection.close()
+            self.close()
+            raise
+        if connection.is_open and len(self._idle) < _MAX_IDLE_CONNECTIONS:
+            connection.idle_since_s = monotonic()
+            self._idle.append(connection)
+        else:
+            connection.close()
+
+    def _kept_alive(self) -> Connection | None:
+        while self._idle:
+            connection = self._idle.pop()
+            if connection.is_open and monotonic() - connection.idle_since_s < _MAX_IDLE_S:
+                return connection
+            connection.close()
+        return None
+
+
+def _reason(error: OSError) -> str:
+    if isinstance(error, socket.gaierror):
+        return "its name does not resolve"
+    return os.strerror(error.errno).lower() if error.errno else "connection refused"
+
+
+def _refusal(exchange: Exchange) -> str:
+    if exchange.status == 401:
+        return f"it refused the token: give the CPU and its nodes the same {TOKEN_VARIABLE}"
+    try:
+        detail = f", {json.loads(exchange.body)['detail']!a:.200}"
+    except (ValueError, TypeError, KeyError, RecursionError):
+        detail = ""
+    return f"it answered HTTP {exchange.status}{detail}"

@@ -1,0 +1,104 @@
+"""Which node stands in which place. Addresses come from the operator, never from a request."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ofdmloc import InputError, Scenario
+from ofdmloc._limits import MAX_NODES
+from ofdmloc._serving.refusal import RETRY_SOON, Refusal
+from ofdmloc_cpu._connection import Exchange, NodeFault
+from ofdmloc_cpu._node_client import NodeClient
+
+_log = logging.getLogger("ofdmloc.cpu")
+
+
+@dataclass(frozen=True)
+class Place:
+    """A place is vacant while DNS does not list the node that last stood in it, if any did."""
+
+    client: NodeClient | None = None
+    vacant: bool = True
+
+    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Exchange:
+        if self.vacant or self.client is None:
+            return Exchange(0, fault=NodeFault("gone", "DNS lists no replica for its place"))
+        return await self.client.ask(path, body, reply_bytes, timeout_s)
+
+
+class Places:
+    """The testbed's places, and the operator's scenario with a node for each.
+
+    Listed positions fix the number of places. On a circle it follows the nodes given or found.
+    """
+
+    def __init__(self, scenario: Scenario, clients: Sequence[NodeClient]) -> None:
+        self.scenario = scenario.replace(nodes=len(clients)) if clients else scenario
+        self.all = [Place(client, vacant=False) for client in clients]
+        self._capacity = MAX_NODES
+        if scenario.node_positions_m is not None:
+            self._capacity = scenario.nodes
+            self.all = self.all or [Place()] * scenario.nodes
+
+    @property
+    def fill_scenario(self) -> bool:
+        """False until enough replicas have been found to make a scenario of."""
+        return len(self.all) == self.scenario.nodes
+
+    def overrides(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """A request's scenario keys. Fewer nodes than are listed means the first of the list."""
+        listed, nodes = self.scenario.node_positions_m, keys.get("nodes")
+        if listed and type(nodes) is int and 0 < nodes < len(listed):
+            return {"node_positions_m": listed[:nodes]} | keys
+        return keys
+
+    def first(self, count: int) -> list[Place]:
+        if not self.fill_scenario:
+            raise Refusal(
+                503,
+                f"Too few nodes for a position: the CPU knows of {len(self.all)}. "
+                "Start more, or check its --node or --discover.",
+                RETRY_SOON,
+            )
+        if count > len(self.all):
+            raise InputError(
+                f"The scenario has {count} nodes, but this testbed has {len(self.all)}. "
+                "Ask for fewer nodes, or start more."
+            )
+        return self.all[:count]
+
+    def assign(self, hosts: Sequence[str], connect: Callable[[str], NodeClient]) -> None:
+        """Follow the replicas that DNS lists.
+
+        A known one keeps its place. A new one takes the first vacant place, or else adds one.
+        """
+        newcomers = dict.fromkeys(hosts)
+        for index, place in enumerate(self.all):
+            if place.client is not None:
+                self._set(index, Place(place.client, vacant=place.client.host not in newcomers))
+                newcomers.pop(place.client.host, None)
+        for host in newcomers:
+            vacant = [index for index, place in enumerate(self.all) if place.vacant]
+            if not vacant and len(self.all) == self._capacity:
+                break
+            if not vacant:
+                self.all.append(Place())
+            self._set(vacant[0] if vacant else len(self.all) - 1, Place(connect(host), False))
+        if not self.fill_scenario:
+            with contextlib.suppress(InputError):
+                self.scenario = self.scenario.replace(nodes=len(self.all))
+
+    def close(self) -> None:
+        for place in self.all:
+            if place.client is not None:
+                place.client.close()
+
+    def _set(self, index: int, place: Place) -> None:
+        if place.client is None or place == self.all[index]:
+            return
+        self.all[index] = place
+        _log.info("node %d: %s %s", index, "lost" if place.vacant else "found", place.client.url)
+        if place.vacant:
+            place.client.close()

@@ -1,0 +1,79 @@
+"""A node's routes. It keeps no state: each request tells it the scene and its place in it."""
+
+from fastapi import FastAPI, Request, Response
+
+import ofdmloc
+from ofdmloc._limits import MAX_NODES
+from ofdmloc._report import WIRE_VERSION
+from ofdmloc._serving.bodies import from_json, from_msgpack
+from ofdmloc._serving.guard import Guard, body_of
+from ofdmloc._serving.lane import Lane
+from ofdmloc._serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest
+from ofdmloc._serving.openapi import json_body, refusals
+from ofdmloc_node._pacing import PacedResponse
+from ofdmloc_node._task import task_for
+
+_OPEN_PATHS = ("/healthz", "/openapi.json")
+_EXAMPLES = {
+    "Phi of the pilots": {
+        "version": WIRE_VERSION,
+        "seed": 1,
+        "plan": {"method": "pilot", "transport": "phi"},
+    },
+    "The observations, over a slow link": {
+        "version": WIRE_VERSION,
+        "seed": 1,
+        "scenario": {"snr_db": 0},
+        "plan": {
+            "method": "mml_fast",
+            "transport": "iq4",
+            "data_symbols": 35,
+            "data_subcarriers": 128,
+        },
+        "link": {"rate_bps": 1e7},
+    },
+}
+_NODE_PARAMETER = {
+    "name": "node",
+    "in": "path",
+    "required": True,
+    "schema": {"type": "integer", "minimum": 0, "maximum": MAX_NODES - 1},
+    "example": 0,
+}
+
+
+def create_app(token: str | None) -> FastAPI:
+    app = FastAPI(title="ofdmloc node", version=ofdmloc.__version__, docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, token=token, is_open=_OPEN_PATHS.__contains__)
+    large = Lane("large", running=1, waiting=64, threads=1)
+
+    @app.post(
+        REPORT_PATH + "/{node}",
+        response_class=Response,
+        responses={200: {"content": {MSGPACK: {}}}, **refusals()},
+        openapi_extra={"parameters": [_NODE_PARAMETER], **json_body(NodeRequest, _EXAMPLES)},
+    )
+    async def report(request: Request) -> Response:
+        """Synthesize this node's observations and ship them. The CPU sends the body as msgpack."""
+        parse = from_json if "json" in request.headers.get("content-type", "") else from_msgpack
+        task = task_for(parse(NodeRequest, body_of(request.scope)), request.path_params["node"])
+        if task.is_small:
+            body = task.report()
+        else:
+            async with large:
+                body = await large.run(task.report)
+        if task.request.link is None:
+            return Response(body, media_type=MSGPACK)
+        return PacedResponse(body, task.request.link, task.received_s)
+
+    @app.get(VERSION_PATH, responses=refusals(401, 403, 503))
+    async def version() -> dict[str, int | str]:
+        """What the CPU asks to see that it can use this node: it needs the token."""
+        return {"wire_version": WIRE_VERSION, "release": ofdmloc.__version__}
+
+    @app.get("/healthz")
+    async def healthz() -> dict[str, str]:
+        """The process lives."""
+        return {"status": "ok"}
+
+    return app

@@ -1,0 +1,19 @@
+import contextlib
+
+import pytest
+
+from testbeds import RunningTestbed
+
+
+@pytest.fixture(scope="session")
+def testbed():
+    """Five nodes and a CPU that all tests share. Lose a node with `testbed.without_node(i)`."""
+    with RunningTestbed() as running:
+        yield running
+
+
+@pytest.fixture
+def start_testbed():
+    """Starts testbeds of one test's own, with the arguments of RunningTestbed."""
+    with contextlib.ExitStack() as stack:
+        yield lambda *args, **keys: stack.enter_context(RunningTestbed(*args, **keys))
