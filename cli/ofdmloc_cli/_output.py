@@ -49,7 +49,8 @@ def print_table(
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for title in titles:
-        table.add_column(plain(title), justify="left" if title in text_columns else "right")
+        header = "\n".join(map(plain, title.split("\n")))
+        table.add_column(header, justify="left" if title in text_columns else "right")
     for row in rows:
         table.add_row(*map(plain, row))
     Console(width=_WIDER_THAN_ANY_TABLE, markup=False, emoji=False, highlight=False).print(table)
