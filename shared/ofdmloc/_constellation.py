@@ -76,10 +76,11 @@ class Constellation:
         return symbols
 
     def nearest(self, estimates: ComplexArray) -> ComplexArray:
-        """Hard decisions on (D, Q) symbol estimates; 0 in the slots that carry nothing."""
+        """Hard decisions on estimates of the first data symbols; 0 where nothing is sent."""
+        symbols = len(estimates)
         if self.points is not None:
-            return _nearest_listed(estimates, self.points) * self.used
-        to_levels, top_level, from_levels = self._qam_axes
+            return _nearest_listed(estimates, self.points) * self.used[:symbols]
+        to_levels, top_level, from_levels = (axes[:symbols] for axes in self._qam_axes)
         axes = np.ascontiguousarray(estimates, np.complex64).view(np.float32) * to_levels
         odd = 2 * np.floor(axes / 2) + 1
         inside = np.maximum(np.minimum(odd, top_level), -top_level)
@@ -96,4 +97,4 @@ def _nearest_listed(estimates: ComplexArray, points: ComplexArray) -> ComplexArr
     flat = estimates.ravel()
     chunks = np.array_split(flat, 1 + flat.size * points.size // _DISTANCES_AT_ONCE)
     nearest = [np.abs(chunk[:, None] - points).argmin(axis=1) for chunk in chunks]
-    return points.astype(np.complex64)[np.concatenate(nearest)].reshape(estimates.shape)
+    return np.take(points.astype(np.complex64), np.concatenate(nearest).reshape(estimates.shape))

@@ -8,8 +8,9 @@ from ofdmloc._frame import Observation
 from ofdmloc._layout import Layout
 from ofdmloc._types import ComplexArray, RealArray
 
-# Single precision holds no more than this, and kernels square these numbers.
+# Single precision resolves no more than this SNR, and kernels square these amplitudes.
 _MAX_SAMPLE_SNR = 1e14
+MAX_AMPLITUDE = 1e12
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,8 +86,13 @@ class Layout:
         return len(self.constellation.orders)
 
     @cached_property
+    def index_offsets(self) -> IntArray:
+        """(Q,) the subcarriers counted from the lowest."""
+        return np.asarray(self.subcarrier_indices - self.subcarrier_indices.min(), np.int64)
+
+    @cached_property
     def index_span(self) -> int:
-        return int(self.subcarrier_indices.max()) - int(self.subcarrier_indices.min()) + 1
+        return int(self.index_offsets.max()) + 1
 
     @property
     def period_m(self) -> float:
@@ -111,6 +116,11 @@ class Layout:
         return np.asarray((self.pilots.real**2 + self.pilots.imag**2).sum(axis=1))
 
     @cached_property
+    def pilot_norms(self) -> RealArray:
+        """(Q,) what to divide pilot sums by for unit noise; 1 where there is no pilot."""
+        return np.sqrt(np.where(self.pilot_energies > 0, self.pilot_energies, 1.0))
+
+    @cached_property
     def pilot_energy(self) -> float:
         return float(self.pilot_energies.sum())
 
@@ -121,9 +131,22 @@ class Layout:
         They are counted from the pilots' center of energy. The unknown gain absorbs that shift,
         which makes its phase and the range independent to first order.
         """
-        offsets = self.subcarrier_indices - self.subcarrier_indices.min()
-        center = offsets @ self.pilot_energies / self.pilot_energy
-        return np.asarray(2 * np.pi / self.period_m * (offsets - center))
+        center = self.index_offsets @ self.pilot_energies / self.pilot_energy
+        return np.asarray(2 * np.pi / self.period_m * (self.index_offsets - center))
+
+    @cached_property
+    def mean_square_wavenumber(self) -> float:
+        """Weighted by the pilots' energy: it sets how sharp their correlation peak is."""
+        return float(self.wavenumbers**2 @ self.pilot_energies) / self.pilot_energy
+
+    @cached_property
+    def neighbors(self) -> tuple[IntArray, IntArray]:
+        """The lower and the upper of each pair of piloted subcarriers that are closest together."""
+        piloted = np.flatnonzero(self.pilot_energies)
+        rising = piloted[np.argsort(self.index_offsets[piloted])]
+        gaps = np.diff(self.index_offsets[rising])
+        closest = gaps == gaps.min()
+        return rising[:-1][closest], rising[1:][closest]
 
     @cached_property
     def outermost_first(self) -> IntArray:

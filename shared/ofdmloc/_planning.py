@@ -34,9 +34,12 @@ def make_plan(
         shape = (layout.data_symbols, layout.subcarriers) if ships_data else (0, 0)
         plan = Plan(method, transport, *shape, equalizer=equalizer, search=search)
     else:
-        if method is not None and transport is not None:
-            _check_pair(method_named(method), transport_named(transport))
-        plan = plan_within(layout, snr, max_bytes, method, transport, equalizer, search)
+        named_method = None if method is None else method_named(method)
+        named_transport = None if transport is None else transport_named(transport)
+        if named_method and named_transport:
+            _check_pair(named_method, named_transport)
+        wanted = Plan(method or "", transport or "", equalizer=equalizer, search=search)
+        plan = plan_within(layout, snr, max_bytes, wanted)
     check_plan(plan, layout)
     return plan
 
@@ -77,7 +80,7 @@ def check_plan(plan: Plan, layout: Layout) -> None:
 
 def plan_work(plan: Plan, layout: Layout) -> int:
     """Roughly the multiply-adds of one fix."""
-    samples = layout.nodes * layout.subcarriers * (layout.data_symbols + layout.pilots.shape[1])
+    samples = layout.nodes * layout.subcarriers * (layout.data_symbols + len(layout.pilots.T))
     grid = _GRID_LOOKUP_WORK * layout.nodes * layout.grid_points
     return 100 * samples + grid + method_named(plan.method).work(layout, plan)
 

@@ -11,7 +11,7 @@ from ofdmloc._frame import Observation
 from ofdmloc._layout import Layout
 from ofdmloc._methods import method_named
 from ofdmloc._plan import Plan
-from ofdmloc._transports import Link, Packed, transport_named
+from ofdmloc._transports import Packed, Shipment, transport_named
 
 WIRE_VERSION = 1
 MAX_ENVELOPE_BYTES = 128
@@ -46,7 +46,7 @@ def prepare(observation: Observation, layout: Layout, plan: Plan) -> Samples | S
 
 
 def encode(prepared: Samples | Sums, layout: Layout, plan: Plan, node: int) -> bytes:
-    packed = transport_named(plan.transport).pack(prepared, Link(layout, plan, node))
+    packed = transport_named(plan.transport).pack(prepared, Shipment(layout, plan, node))
     envelope = {"version": WIRE_VERSION, "node": node, "payload": packed.payload, **packed.scalars}
     return bytes(msgpack.packb(envelope))
 
@@ -57,7 +57,7 @@ def report(observation: Observation, layout: Layout, plan: Plan, node: int) -> b
 
 
 def payload_bytes(layout: Layout, plan: Plan) -> int:
-    """The size of the numbers in each node's report. The envelope adds MAX_ENVELOPE_BYTES at most."""
+    """The size of the numbers in a report. The envelope adds MAX_ENVELOPE_BYTES at most."""
     return transport_named(plan.transport).size(layout, plan)
 
 
@@ -78,7 +78,7 @@ def decode(body: bytes, layout: Layout, plan: Plan, node: int) -> Report:
         found = f"{len(payload)} B" if isinstance(payload, bytes) else "no payload"
         raise WireError(f"wrong shape: {found}, but {plan.transport} has {expected} B")
     scalars = {name: _positive(envelope, name) for name in transport.scalars}
-    evidence = transport.unpack(Packed(payload, scalars), Link(layout, plan, node))
+    evidence = transport.unpack(Packed(payload, scalars), Shipment(layout, plan, node))
     return Report(node, evidence, len(payload))
 
 

@@ -79,7 +79,11 @@ def place_transmitter(
 ) -> RealArray:
     """The given position, checked, or the seed's draw from the scene's disk or ball."""
     layout = layout_of(scenario)
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
+    if (
+        isinstance(seed, bool)
+        or not isinstance(seed, int | np.integer)
+        or not 0 <= seed <= MAX_SEED
+    ):
         raise InputError(f"seed is {seed!r}, but it should be a whole number, 0 to {MAX_SEED}.")
     if ue_position_m is not None:
         return checked_position("ue_position_m", ue_position_m, layout)

@@ -1,4 +1,4 @@
-"""What the marginalizing methods ask of a frame and of the machine, known before they are loaded."""
+"""What the marginalizing methods ask of a frame and of the machine, without loading them."""
 
 import math
 
@@ -17,7 +17,7 @@ _NELDER_MEAD_EVALUATIONS = 200
 def require_square_qam(layout: Layout, plan: Plan) -> None:
     if layout.constellation.points is not None:
         raise InputError(
-            f"{plan.method} needs square QAM, but this constellation is BPSK, PSK or listed points. "
+            f"{plan.method} needs square QAM, not BPSK, PSK or listed points. "
             "Use mml_a, which takes any."
         )
 

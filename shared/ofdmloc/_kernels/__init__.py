@@ -1,0 +1,1 @@
+"""The compiled inner loops. Importing anything in here loads numba."""

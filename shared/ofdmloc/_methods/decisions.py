@@ -1,0 +1,76 @@
+"""Decision-directed sums: estimate the data from the pilots' channel, then use it as pilots."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofdmloc._evidence import Samples, Sums
+from ofdmloc._layout import Layout
+from ofdmloc._plan import Plan
+from ofdmloc._transports import shipped_orders, transport_named
+from ofdmloc._types import ComplexArray
+
+_FEWEST_PAIRS = 8
+_TINY = 1e-30
+
+
+def hard_on_node(samples: Samples, layout: Layout, plan: Plan) -> Sums:
+    return decided_sums([samples], layout, plan, hard=True)[0]
+
+
+def soft_on_node(samples: Samples, layout: Layout, plan: Plan) -> Sums:
+    return decided_sums([samples], layout, plan, hard=False)[0]
+
+
+def decided_sums(nodes: Sequence[Samples], layout: Layout, plan: Plan, *, hard: bool) -> list[Sums]:
+    """Each node's sums over its pilots and the symbols that these nodes decide together."""
+    symbols = _estimate_symbols(nodes, layout, plan)
+    if hard:
+        symbols = layout.constellation.nearest(symbols)
+    at_cpu = transport_named(plan.transport).carries_data
+    orders = shipped_orders(layout, plan) if at_cpu else layout.constellation.orders
+    # Without a pilot a subcarrier has no channel estimate to decide by.
+    symbols *= (orders > 0) & (layout.pilot_energies > 0)
+    conjugates = symbols.conj()
+    energy = layout.pilot_energy + float(np.vdot(symbols, symbols).real)
+    sums = [node.pilot_sums + (conjugates * node.data).sum(axis=0) for node in nodes]
+    return [Sums(values, _noise(values, layout, energy), symbols) for values in sums]
+
+
+def _estimate_symbols(nodes: Sequence[Samples], layout: Layout, plan: Plan) -> ComplexArray:
+    """(D, Q) sum_n conj(h) y / (sum_n |h|^2 + noise); zero forcing leaves out the noise terms."""
+    lmmse = plan.equalizer == "lmmse"
+    channels = np.array(
+        [
+            node.pilot_sums
+            / (node.pilot_weight * layout.pilot_energies + (1 / node.snr if lmmse else _TINY))
+            for node in nodes
+        ]
+    )
+    noise = 1 / layout.constellation.mean_energy if lmmse else _TINY
+    power = (channels.real**2 + channels.imag**2).sum(axis=0)
+    weights = (channels.conj() / (power + noise)).astype(np.complex64)
+    symbols: ComplexArray = weights[0] * nodes[0].data
+    for weight, node in zip(weights[1:], nodes[1:], strict=True):
+        symbols += weight * node.data
+    return symbols
+
+
+def _noise(values: ComplexArray, layout: Layout, energy: float) -> float:
+    """Measure the sums' noise, to which wrong decisions add, from the scatter of their phase steps.
+
+    With signal power S and noise power v on a subcarrier, the product of neighbors has the variance
+    S v + v^2 / 2 across its mean direction. Right decisions would leave `energy` in all.
+    """
+    lower, upper = layout.neighbors
+    if len(lower) < _FEWEST_PAIRS:
+        return energy
+    steps = values[upper] * values[lower].conj()
+    direction = complex(steps.sum())
+    across = (steps * (direction.conjugate() / (abs(direction) + _TINY))).imag
+    scatter = 2 * float(across @ across) / len(across)
+    piloted = int(np.count_nonzero(layout.pilot_energies))
+    power = float(np.vdot(values, values).real) / piloted
+    variance = scatter / (power + math.sqrt(max(power**2 - scatter, 0)) + _TINY)
+    return max(energy, piloted * variance)
