@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ofdmloc import OfdmlocError, __version__
-from ofdmloc_cli._commands import cpu, demo, fix, node, up
+from ofdmloc_cli._commands import cpu, demo, fix, frontier, locate, node, reproduce, simulate, sweep, up
 from ofdmloc_cli._output import print_error
 
 BAD_INPUT = 2
@@ -42,6 +42,11 @@ app.command()(up.up)
 app.command()(node.node)
 app.command()(cpu.cpu)
 app.command()(fix.fix)
+app.command()(simulate.simulate)
+app.command()(locate.locate)
+app.command()(sweep.sweep)
+app.command()(frontier.frontier)
+app.command()(reproduce.reproduce)
 
 
 def run() -> None:
