@@ -1,0 +1,27 @@
+// The table as a CSV file.
+
+import { element } from "./dom.js";
+
+const COLUMNS = [
+  "method", "transport", "trials", "rmse_m", "uncertainty_m",
+  "payload_bytes_per_node", "uplink_bytes_per_node", "time_ms",
+];
+
+function cell(value) {
+  if (typeof value !== "string") return String(value ?? "");
+  // A spreadsheet would run this as a formula.
+  const text = /^(\s*[=+\-@]|[\t\r\n])/.test(value) ? `'${value}` : value;
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** `settings` are columns that hold the same value in every row. */
+export function downloadCsv(rows, settings) {
+  const lines = [
+    [...Object.keys(settings), ...COLUMNS],
+    ...rows.map((row) => [...Object.values(settings), ...COLUMNS.map((key) => row[key])]),
+  ];
+  const text = lines.map((line) => `${line.map(cell).join(",")}\r\n`).join("");
+  const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
+  element("a", { href, download: "ofdmloc.csv" }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

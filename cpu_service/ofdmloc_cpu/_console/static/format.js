@@ -1,0 +1,24 @@
+// Numbers as people read them.
+
+const significant = (value, digits) =>
+  value.toLocaleString("en-US", { maximumSignificantDigits: digits });
+
+export function formatLength(meters) {
+  const rounded = Number(meters.toPrecision(2));
+  if (rounded >= 1000) return `${significant(rounded / 1000, 2)} km`;
+  if (rounded >= 1) return `${significant(rounded, 2)} m`;
+  if (rounded >= 0.01) return `${significant(rounded * 100, 2)} cm`;
+  return `${significant(rounded * 1000, 2)} mm`;
+}
+
+export function formatBytes(bytes) {
+  if (bytes >= 999_500) return `${significant(bytes / 1e6, 3)} MB`;
+  return bytes >= 1000 ? `${significant(bytes / 1000, 3)} kB` : `${Math.round(bytes)} B`;
+}
+
+export const formatRatio = (ratio) => `${significant(ratio, 2)}×`;
+
+export const formatFixed = (value, decimals) =>
+  value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+
+export const pairName = ({ method, transport }) => `${method} over ${transport}`;

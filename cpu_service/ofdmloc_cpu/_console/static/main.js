@@ -1,0 +1,146 @@
+// Ties the controls to an experiment, and the experiment to what is shown.
+
+import { drawChart } from "./chart.js";
+import * as controls from "./controls.js";
+import { downloadCsv } from "./csv.js";
+import { copyCurl, showCurl } from "./curl.js";
+import { byId } from "./dom.js";
+import { Experiment } from "./experiment.js";
+import { acceptFiles } from "./files.js";
+import { showHeadline } from "./headline.js";
+import { lostNodes, watchTestbed } from "./health.js";
+import { showKey } from "./key.js";
+import { darkScheme } from "./looks.js";
+import { clickedPoint, drawWide, drawZoom } from "./map.js";
+import { showNotices } from "./notices.js";
+import { fileSource, testbedSource } from "./sources.js";
+import { summarize } from "./summary.js";
+import { showTable } from "./table.js";
+
+const SETTLE_MS = 120;
+const STEPS_IN_A_RADIUS = 20;
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+
+let catalog, testbed, file, focus, experiment, settling;
+
+function showProgress({ trials, wanted, running, source }) {
+  const finished = trials.length === wanted;
+  const where = controls.isRoaming() ? "across the scene" : "at one position";
+  const count = `${finished ? wanted : `${trials.length} of ${wanted}`} trials ${where}`;
+  byId("progress").textContent = file || !trials.length ? "" : count;
+  byId("more").hidden = running || !source || (finished && Boolean(file));
+  byId("more").textContent = finished ? `Run ${source?.trials} more` : "Try again";
+}
+
+function showTrials() {
+  const rows = summarize(experiment.trials);
+  byId("results").ariaBusy = "false";
+  byId("results").classList.toggle("empty", !rows.length);
+  showHeadline(rows);
+  showNotices(experiment);
+  showProgress(experiment);
+  showTable(rows);
+  if (rows.length) drawChart(rows, new Map(catalog.methods.map(({ name, summary }) => [name, summary])));
+}
+
+function showMap() {
+  const { mapped, trials, source } = experiment;
+  const lost = mapped.focus?.nodes_missing ?? (file ? [] : lostNodes(testbed));
+  const held = file || controls.isRoaming() ? undefined : controls.transmitterPlace();
+  const truth = mapped.focus?.true_position_m ?? held;
+  if (truth && !file && !held) controls.showTransmitter(truth, testbed.scene);
+  const view = { ...mapped, scene: file ? mapped.scene : testbed.scene, truth, lost };
+  byId("wide").classList.toggle("movable", !file);
+  byId("move-hint").hidden = Boolean(file);
+  drawWide(view);
+  drawZoom(view);
+  showKey(view, trials[0]?.fixes ?? []);
+  showCurl(source?.shownCall(mapped.focus));
+}
+
+function redraw() {
+  if (!experiment || byId("results").ariaBusy === "true") return;
+  showTrials();
+  showMap();
+}
+
+function start() {
+  const [fault, choice] = [controls.formFault(), controls.readChoice()];
+  const listener = { onTrials: showTrials, onMap: showMap };
+  if (fault) {
+    experiment = Object.assign(new Experiment(catalog, null, listener), { refusal: fault });
+    showTrials();
+    showMap();
+    return;
+  }
+  const source = file
+    ? fileSource(catalog, choice, file)
+    : testbedSource(catalog, choice, controls.readEmulation(testbed));
+  experiment = new Experiment(catalog, source, listener);
+  experiment.run(focus);
+}
+
+/** Start afresh, once a slider or a held key has come to rest. */
+function restart() {
+  if (!testbed) return;
+  experiment?.cancel();
+  controls.arrangeControls(Boolean(file));
+  byId("results").ariaBusy = "true";
+  byId("more").hidden = true;
+  clearTimeout(settling);
+  settling = setTimeout(start, SETTLE_MS);
+}
+
+function moveTransmitter(point) {
+  controls.placeTransmitter(point, testbed.scene);
+  drawWide({ scene: testbed.scene, truth: controls.transmitterPlace(), lost: lostNodes(testbed), fixes: [] });
+  restart();
+}
+
+controls.onControlsChange(restart);
+byId("wide").onclick = (event) => {
+  const point = testbed && !file && clickedPoint(event, testbed.scene);
+  if (point) moveTransmitter(point);
+};
+byId("wide").onkeydown = (event) => {
+  const arrow = ARROWS[event.key];
+  if (!arrow || !testbed || file || event.altKey || event.metaKey) return;
+  event.preventDefault();
+  const step = testbed.scene.radius_m / STEPS_IN_A_RADIUS;
+  moveTransmitter(controls.transmitterPlace().map((value, axis) => value + step * arrow[axis]));
+};
+byId("focus").onchange = ({ target }) => {
+  if (byId("results").ariaBusy === "true") return;
+  focus = experiment.trials[0].fixes[target.selectedIndex];
+  experiment.shade(focus);
+};
+byId("more").onclick = () => {
+  experiment.run(focus);
+  showProgress(experiment);
+};
+byId("csv").onclick = () => experiment?.source && downloadCsv(summarize(experiment.trials), experiment.source.settings);
+byId("copy").onclick = copyCurl;
+acceptFiles((chosen) => {
+  file = chosen;
+  restart();
+});
+
+const phone = matchMedia("(max-width: 860px)");
+phone.onchange = () => (byId("settings").open = !phone.matches);
+phone.onchange();
+darkScheme.onchange = redraw;
+let width = 0;
+new ResizeObserver(([{ contentRect }]) => {
+  if (contentRect.width !== width) requestAnimationFrame(redraw);
+  width = contentRect.width;
+}).observe(byId("results"));
+
+watchTestbed(
+  (offered, found) => {
+    const isFirst = !testbed;
+    [catalog, testbed] = [offered, found];
+    if (isFirst) controls.buildControls(catalog, testbed);
+    if (isFirst || !file) restart();
+  },
+  (refusal) => testbed ?? showNotices({ refusal, trials: [] }),
+);

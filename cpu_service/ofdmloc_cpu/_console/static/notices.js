@@ -1,0 +1,35 @@
+// Lost nodes, warnings and refusals, in words.
+
+import { byId, element } from "./dom.js";
+
+/** One line for each distinct text, naming the methods that it is about unless it is about all. */
+function byText(notes, methodCount) {
+  return [...Map.groupBy(notes, (note) => note.text)].map(([text, group]) => {
+    const methods = [...new Set(group.map((note) => note.method))];
+    return methods.length === methodCount ? text : `${methods.join(", ")}: ${text}`;
+  });
+}
+
+function warningsOf({ trials }) {
+  if (!trials.length) return [];
+  const { fixes, skipped } = trials[0];
+  const warned = fixes.flatMap(({ method, warnings }) => warnings.map((text) => ({ method, text })));
+  const left = skipped.map(({ method, detail }) => ({ method, text: detail }));
+  const losses = new Set(trials.map((trial) => String(trial.fixes.at(-1).nodes_missing)));
+  return [
+    ...byText(warned, new Set(fixes.map((fix) => fix.method)).size),
+    ...byText(left, 0).map((text) => `Left out ${text}`),
+    ...(losses.size > 1 ? ["Nodes came or went during these trials, so not all had the same ones."] : []),
+  ];
+}
+
+export function showNotices(experiment) {
+  const notice = (kind, text) => element("p", { className: `notice ${kind}` }, text);
+  const notices = [
+    ...(experiment.refusal ? [notice("refusal", experiment.refusal)] : []),
+    ...warningsOf(experiment).map((text) => notice("warning", text)),
+  ];
+  // A screen reader reads out every change here.
+  const unchanged = notices.map((made) => made.textContent).join("") === byId("notices").textContent;
+  if (!unchanged) byId("notices").replaceChildren(...notices);
+}

@@ -1,0 +1,1 @@
+from console.browser import browser, visit  # noqa: F401
