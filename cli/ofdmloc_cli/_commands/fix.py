@@ -7,6 +7,7 @@ from typer import Option
 
 from ofdmloc_cli import _options as options
 from ofdmloc_cli._output import print_fixes
+from ofdmloc_cli._plot import PlotOption, check_plot, plot_remote
 from ofdmloc_cli._service_options import CPU_PORT, LOOPBACK
 
 _UrlOption = Annotated[
@@ -32,10 +33,12 @@ def fix(
     rate_bps: _RateOption = None,
     latency_s: _LatencyOption = None,
     as_json: options.JsonOption = False,
+    plot: PlotOption = None,
 ) -> None:
     """Ask a running testbed for a position. Several methods get the same frame."""
     from ofdmloc_cli._client import CpuClient
 
+    check_plot(plot)
     emulated = rate_bps is not None or latency_s is not None
     request = {
         "transport": transport,
@@ -54,3 +57,5 @@ def fix(
     print_fixes(fixes, as_json)
     if seed is None and not as_json:
         print(f"--seed {request['seed']} gives this frame again.", file=sys.stderr)
+    if plot is not None:
+        plot_remote(url, request, fixes, plot)

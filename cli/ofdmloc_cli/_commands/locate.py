@@ -23,6 +23,7 @@ from ofdmloc_cli._options import (
     TransportOption,
 )
 from ofdmloc_cli._output import print_error, print_fixes
+from ofdmloc_cli._plot import LocalPlot, PlotOption, check_plot
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,16 @@ def locate(
     equalizer: EqualizerOption = "lmmse",
     search: SearchOption = "fast",
     as_json: JsonOption = False,
+    plot: PlotOption = None,
 ) -> None:
     """Locate the transmitter of saved frames. A bad file is reported, and the rest go on."""
     request = _Request(methods or [None], transport, max_bytes, equalizer, search)
+    check_plot(plot, len(frames))
+    maps = LocalPlot(plot)
     refusals: list[str] = []
-    located = _locate_all(frames, request, refusals)
+    located = maps.watch(_locate_all(frames, request, refusals))
     print_fixes(({"file": file, **fused.fix.to_dict()} for file, fused in located), as_json)
+    maps.save()
     if refusals:
         raise typer.Exit(2)
 
