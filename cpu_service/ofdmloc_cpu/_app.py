@@ -51,7 +51,7 @@ def _add_fixes(app: FastAPI, cpu: Cpu) -> None:
     async def fix(request: Request) -> Response:
         """Have the nodes observe one frame, and locate its transmitter."""
         asked = from_json(_requests.FixRequest, body_of(request.scope))
-        (answer,) = await cpu.fixes(fix_order(asked, cpu.places))
+        (answer,) = await cpu.fixes(await cpu.order(fix_order, asked))
         return JSONResponse(answer)
 
     @app.post(
@@ -63,7 +63,7 @@ def _add_fixes(app: FastAPI, cpu: Cpu) -> None:
     async def compare(request: Request) -> Response:
         """Several methods and transports on one frame. A pair that cannot work is skipped."""
         asked = from_json(_requests.CompareRequest, body_of(request.scope))
-        order = compare_order(asked, cpu.places)
+        order = await cpu.order(compare_order, asked)
         return JSONResponse({"fixes": await cpu.fixes(order), "skipped": order.skipped})
 
     @app.post(

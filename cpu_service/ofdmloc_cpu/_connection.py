@@ -46,6 +46,8 @@ class Connection(asyncio.Protocol):
         return not self._transport.is_closing()
 
     def close(self) -> None:
+        """An exchange under way hears no more."""
+        self._finish()
         self._transport.abort()
 
     def send(self, head: bytes, body: bytes, exchange: Exchange) -> asyncio.Future[None]:
@@ -103,7 +105,6 @@ class Connection(asyncio.Protocol):
     def _fail(self, kind: str, cause: str) -> None:
         if self._pending is not None:
             self._pending[0].fault = NodeFault(kind, cause)
-            self._finish()
         self.close()
 
     def _finish(self) -> None:

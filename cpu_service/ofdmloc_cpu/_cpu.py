@@ -6,11 +6,11 @@ import gc
 import logging
 import os
 import threading
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import ofdmloc
 from ofdmloc._report import payload_bytes
@@ -23,11 +23,13 @@ from ofdmloc_cpu._metrics import Metrics
 from ofdmloc_cpu._node_client import NodeClient, split_address
 from ofdmloc_cpu._orders import Order
 from ofdmloc_cpu._places import Places
-from ofdmloc_cpu._requests import LocateOptions
+from ofdmloc_cpu._requests import Emulation, LocateOptions
 from ofdmloc_cpu._upload import locate_upload
 
 _log = logging.getLogger("ofdmloc.cpu")
 _MAX_THREADS = 4
+
+Asked = TypeVar("Asked", bound=Emulation)
 
 
 class Cpu:
@@ -49,7 +51,8 @@ class Cpu:
         threads = min(os.cpu_count() or 1, _MAX_THREADS)
         self._ordinary = Lane("ordinary", running=32, waiting=128, threads=threads)
         self._large = Lane("large", running=1, waiting=32, threads=1)
-        self.metrics = Metrics([self._ordinary, self._large])
+        self._planning = Lane("planning", running=2, waiting=256, threads=2)
+        self.metrics = Metrics([self._planning, self._ordinary, self._large])
         self._warm: Future[None] = Future()
 
     @contextlib.asynccontextmanager
@@ -70,6 +73,13 @@ class Cpu:
         waiting = await self.health.why_not_ready() if self._expects_nodes else None
         return waiting if self._warm.done() else "Warming the kernels."
 
+    async def order(self, settle: Callable[[Asked, Places], Order], request: Asked) -> Order:
+        """Building a scenario or spending a budget can take too long for the event loop."""
+        if not request.scenario and request.max_bytes is None:
+            return settle(request, self.places)
+        async with self._planning:
+            return await self._planning.run(partial(settle, request, self.places.snapshot()))
+
     async def fixes(self, order: Order) -> list[dict[str, Any]]:
         """One after another, so that each one's timing is its own."""
         await self._until_warm()
@@ -87,7 +97,7 @@ class Cpu:
                     self.metrics.count_exchanges(plan, exchanges, payload_bytes(order.layout, plan))
                 self.metrics.count_fix(fixes[-1])
                 for node, exchange in enumerate(exchanges):
-                    if exchange.fault is not None and exchange.fault.kind != "refused":
+                    if exchange.fault is not None and exchange.fault.kind == "timeout":
                         given_up[node] = exchange.fault
         return fixes
 

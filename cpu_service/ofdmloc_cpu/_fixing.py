@@ -15,18 +15,18 @@ from ofdmloc_cpu._connection import Exchange, NodeFault
 from ofdmloc_cpu._orders import Order
 from ofdmloc_cpu._surface import drawing
 
-# A large frame takes a healthy node longer to synthesize, the more so if nodes share a machine.
-_ALLOWANCE_S_PER_SAMPLE = 1e-6
+# A large frame takes a healthy node longer to work through, the more so if nodes share a machine.
+_ALLOWANCE_S_PER_VALUE = 1e-6
 
 
 async def collect(
     order: Order, plan: Plan, node_timeout_s: float, given_up: Mapping[int, NodeFault]
 ) -> list[Exchange]:
     """Each node's exchange. Those `given_up` earlier in the request are not waited for again."""
-    request = order.request
-    body = encode_request(order.scenario, order.seed, request.ue_position_m, plan, request.link)
+    position_m = order.true_position_m.tolist()
+    body = encode_request(order.scenario, order.seed, position_m, plan, order.request.link)
     reply_bytes = payload_bytes(order.layout, plan) + MAX_OVERHEAD_BYTES
-    timeout_s = node_timeout_s + order.link_s(plan) + _ALLOWANCE_S_PER_SAMPLE * order.samples
+    timeout_s = node_timeout_s + order.link_s(plan) + _ALLOWANCE_S_PER_VALUE * order.values
 
     async def ask(node: int) -> Exchange:
         if node in given_up:

@@ -21,7 +21,7 @@ from ofdmloc_cpu._surface import surface_work
 
 # Short enough to retype, and exact in JavaScript.
 _DRAWN_SEED_BITS = 31
-_LARGE_SAMPLES = 2**19
+_LARGE_VALUES = 2**19
 _LARGE_WORK = 10**9
 
 
@@ -40,15 +40,15 @@ class Order:
     skipped: list[dict[str, str | None]]
 
     @property
-    def samples(self) -> int:
+    def values(self) -> int:
+        """The samples and the grid points, of all nodes together."""
         scenario = self.scenario
         symbols = scenario.pilot_symbols + scenario.data_symbols
-        return scenario.nodes * scenario.subcarriers * symbols
+        return scenario.nodes * (scenario.subcarriers * symbols + self.layout.grid_points)
 
     @property
     def is_large(self) -> bool:
-        values = self.samples + self.layout.nodes * self.layout.grid_points
-        return values > _LARGE_SAMPLES or self.work > _LARGE_WORK
+        return self.values > _LARGE_VALUES or self.work > _LARGE_WORK
 
     def link_s(self, plan: Plan) -> float:
         """The longest that the emulated link may hold one node's reply."""

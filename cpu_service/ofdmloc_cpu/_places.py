@@ -1,10 +1,11 @@
 """Which node stands in which place. Addresses come from the operator, never from a request."""
 
 import contextlib
+import copy
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from ofdmloc import InputError, Scenario
 from ofdmloc._limits import MAX_NODES
@@ -46,6 +47,12 @@ class Places:
     def fill_scenario(self) -> bool:
         """False until enough replicas have been found to make a scenario of."""
         return len(self.all) == self.scenario.nodes
+
+    def snapshot(self) -> Self:
+        """A copy that discovery will not change under another thread."""
+        places = copy.copy(self)
+        places.all = list(self.all)
+        return places
 
     def overrides(self, keys: dict[str, Any]) -> dict[str, Any]:
         """A request's scenario keys. Fewer nodes than are listed means the first of the list."""

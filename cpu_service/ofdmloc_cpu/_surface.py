@@ -15,6 +15,7 @@ from ofdmloc_cpu._requests import Surface
 _UNCERTAINTIES_IN_ZOOM = 4
 _ERRORS_IN_ZOOM = 1.5
 _LEAST_ZOOM_M = 1e-6
+_WORK_OF_A_JSON_NUMBER = 10_000
 
 
 def scene_of(layout: Layout) -> dict[str, Any]:
@@ -31,7 +32,7 @@ def surface_work(surface: Surface | None, plan: Plan, layout: Layout) -> int:
         return 0
     search = method_named(plan.method).work(layout, replace(plan, search="paper"))
     per_point = search // layout.grid_points + 20 * layout.nodes * layout.subcarriers
-    return (surface.points**2 + surface.zoom_points**2) * per_point
+    return (surface.points**2 + surface.zoom_points**2) * max(per_point, _WORK_OF_A_JSON_NUMBER)
 
 
 def drawing(fused: Fused, fix: Fix, surface: Surface | None) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from fastapi import Request
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from ofdmloc import InputError
+from ofdmloc._files import read_frame
 from ofdmloc._locate import run_plan, snr_of
 from ofdmloc._planning import check_work, make_plan, plan_work
 from ofdmloc._serving.bodies import validated
@@ -55,8 +56,6 @@ async def read_upload(request: Request) -> tuple[bytes, LocateOptions]:
 
 
 def locate_upload(content: bytes, options: LocateOptions) -> dict[str, Any]:
-    from ofdmloc._files import read_frame
-
     frame = read_frame(content, options.name)
     layout = frame._layout
     plan = make_plan(
@@ -70,9 +69,8 @@ def locate_upload(content: bytes, options: LocateOptions) -> dict[str, Any]:
     )
     check_work(plan_work(plan, layout) + surface_work(options.surface, plan, layout))
     fused = run_plan(frame, plan).fused
-    return {"file": options.name, **fused.fix.to_dict()} | drawing(
-        fused, fused.fix, options.surface
-    )
+    answer = {"file": options.name, **fused.fix.to_dict()}
+    return answer | drawing(fused, fused.fix, options.surface)
 
 
 async def _read_form(request: Request, body: bytes) -> tuple[bytes, dict[str, str]]:

@@ -1,6 +1,10 @@
 """A node's routes. It keeps no state: each request tells it the scene and its place in it."""
 
+from collections.abc import Callable
+from typing import Any
+
 from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
 
 import ofdmloc
 from ofdmloc._limits import MAX_NODES
@@ -42,17 +46,18 @@ _NODE_PARAMETER = {
 }
 
 
+class _DirectRoute(APIRoute):
+    """For a function from Request to Response: it skips the resolving of parameters on each fix."""
+
+    def get_route_handler(self) -> Callable[[Request], Any]:
+        return self.endpoint
+
+
 def create_app(token: str | None) -> FastAPI:
     app = FastAPI(title="ofdmloc node", version=ofdmloc.__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token, is_open=_OPEN_PATHS.__contains__)
     large = Lane("large", running=1, waiting=64, threads=1)
 
-    @app.post(
-        REPORT_PATH + "/{node}",
-        response_class=Response,
-        responses={200: {"content": {MSGPACK: {}}}, **refusals()},
-        openapi_extra={"parameters": [_NODE_PARAMETER], **json_body(NodeRequest, _EXAMPLES)},
-    )
     async def report(request: Request) -> Response:
         """Synthesize this node's observations and ship them. The CPU sends the body as msgpack."""
         parse = from_json if "json" in request.headers.get("content-type", "") else from_msgpack
@@ -65,6 +70,16 @@ def create_app(token: str | None) -> FastAPI:
         if task.request.link is None:
             return Response(body, media_type=MSGPACK)
         return PacedResponse(body, task.request.link, task.received_s)
+
+    app.router.add_api_route(
+        REPORT_PATH + "/{node}",
+        report,
+        methods=["POST"],
+        route_class_override=_DirectRoute,
+        response_class=Response,
+        responses={200: {"content": {MSGPACK: {}}}, **refusals()},
+        openapi_extra={"parameters": [_NODE_PARAMETER], **json_body(NodeRequest, _EXAMPLES)},
+    )
 
     @app.get(VERSION_PATH, responses=refusals(401, 403, 503))
     async def version() -> dict[str, int | str]:

@@ -63,6 +63,7 @@ class Guard:
         check_access(headers, self._token)
         upload = scope["path"] in self._upload_paths
         limit = limits.MAX_UPLOAD_BYTES if upload else limits.MAX_BODY_BYTES
+        growth = 1 if upload else limits.PARSED_GROWTH
         _check_size(int(headers.get(b"content-length", 0)), limit)
         if self._requests >= limits.MAX_REQUESTS:
             raise overloaded(f"{limits.MAX_REQUESTS} requests are under way")
@@ -73,12 +74,13 @@ class Guard:
             more = True
             while more:
                 chunk, more = await _next_chunk(receive)
-                _check_size(held + len(chunk), limit)
-                if self._buffered_bytes + len(chunk) > limits.MAX_BUFFERED_BYTES:
-                    raise overloaded(f"{limits.MAX_BUFFERED_BYTES:,} bytes of requests are held")
+                _check_size(len(body) + len(chunk), limit)
+                cost = growth * len(chunk)
+                if self._buffered_bytes + cost > limits.MAX_BUFFERED_BYTES:
+                    raise overloaded("too many large requests are under way")
                 body += chunk
-                held += len(chunk)
-                self._buffered_bytes += len(chunk)
+                held += cost
+                self._buffered_bytes += cost
             scope[_BODY_KEY] = bytes(body)
             body.clear()
             await self._app(scope, receive, send)

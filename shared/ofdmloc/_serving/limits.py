@@ -9,6 +9,8 @@ MAX_PACING_S = 60
 
 MAX_REQUESTS = 512
 MAX_BUFFERED_BYTES = 2**28
+# As Python objects, a list of numbers takes about this many times its size in a body.
+PARSED_GROWTH = 32
 MAX_QUEUE_WAIT_S = 30
 MAX_SILENCE_S = 10
 

@@ -63,7 +63,7 @@ class NodeRequest(Fields):
 def encode_request(
     scenario: Scenario,
     seed: int,
-    ue_position_m: tuple[float, ...] | None,
+    ue_position_m: list[float],
     plan: Plan,
     link: Uplink | None,
 ) -> bytes:

@@ -1,0 +1,172 @@
+import contextlib
+import json
+import signal
+import socket
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+import ofdmloc
+from ofdmloc_cli._launcher import Service
+from ofdmloc_cli._service_options import announce
+from services import relay
+from services.commands import OFDMLOC, run
+from testbeds import client_of, environment
+
+
+def metric(testbed, name, **labels):
+    return sum(
+        sample.value
+        for family in text_string_to_metric_families(testbed.http.get("/metrics").text)
+        for sample in family.samples
+        if sample.name == name and labels.items() <= sample.labels.items()
+    )
+
+
+def test_metrics_and_one_log_line_record_a_fix(relayed):
+    def read():
+        pair = {"method": "hdd_centr", "transport": "iq3"}
+        return [
+            metric(relayed, "ofdmloc_fixes_total", **pair),
+            metric(relayed, "ofdmloc_bytes_total", **pair, node="1", kind="uplink"),
+            metric(relayed, "ofdmloc_fix_seconds_count", method="hdd_centr", stage="total"),
+            metric(relayed, "ofdmloc_node_failures_total", node="4", cause="cut_off"),
+        ]
+
+    before, logged = read(), relayed.log()
+    relayed.relays[4].fault = relay.cut_off
+    relayed.fix(method="hdd_centr", transport="iq3", seed=42)
+    grown = [now - then for now, then in zip(read(), before, strict=True)]
+    assert grown == [1, relayed.relays[1].uplink, 1, 1]
+    (line,) = relayed.log().removeprefix(logged).splitlines()
+    assert "method=hdd_centr transport=iq3 seed=42 nodes=4 missing=4" in line
+
+
+def test_a_node_that_has_served_every_method_has_loaded_no_compiler_or_plotting(testbed):
+    testbed.http.post("/v1/compare", json={"transports": ["phi", "peak", "iq4", "bfp9"]})
+    mapped = " ".join(
+        part.path for part in psutil.Process(testbed.nodes[0].process.pid).memory_maps()
+    )
+    assert "numpy" in mapped
+    assert not any(name in mapped for name in ("numba", "llvmlite", "matplotlib"))
+
+
+def test_fix_prints_a_line_a_method_for_one_frame_and_loads_nothing_heavy(testbed):
+    methods = ["--method", "pilot", "--method", "mml_fast"]
+    arguments = ["fix", *methods, "--snr-db", "20", "--max-bytes", "2000", "--json"]
+    link = ["--link-rate-bps", "1e6", "--link-latency-s", "0.05"]
+    proxy = {"HTTP_PROXY": testbed.node_urls[0], "NO_PROXY": "", "no_proxy": ""}
+    done = run(*arguments, *link, OFDMLOC_URL=testbed.url, PYTHONPROFILEIMPORTTIME="1", **proxy)
+    pilot, mml_fast = map(json.loads, done.stdout.splitlines())
+    frame = ofdmloc.simulate(seed=pilot["seed"], snr_db=20)
+    for fix, method in ((pilot, "pilot"), (mml_fast, "mml_fast")):
+        local = ofdmloc.locate(frame, method, max_bytes=2000)
+        assert fix["position_m"] == pytest.approx(local.position_m, abs=1e-9)
+        assert fix["timing_ms"]["collect"] > 50
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "httpx" in imported
+    assert not imported & {"numba", "scipy", "matplotlib", "fastapi"}
+
+
+def assert_one_line(done, *words):
+    assert (done.returncode, done.stdout) == (2, "")
+    (line,) = done.stderr.splitlines()
+    assert all(word in line for word in words), line
+
+
+def test_fix_gives_one_line_for_a_refusal_a_wrong_service_and_no_service(testbed):
+    assert_one_line(run("fix", "--url", testbed.url, "--method", "[/x]\x1b"), "[/x]", "mml_fast")
+    assert_one_line(run("fix", "--url", testbed.node_urls[0]), "404", "--url")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{deaf.getsockname()[1]}"
+        assert_one_line(run("fix", "--url", address), "Cannot reach", address, "ofdmloc up")
+
+
+@pytest.mark.parametrize("command", ["node", "cpu", "up"])
+def test_a_port_in_use_gives_one_line(command):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        assert_one_line(run(command, OFDMLOC_PORT=port), port, "in use")
+
+
+@pytest.mark.parametrize(("token", "warned"), [("", True), ("secret", False)])
+def test_listening_beyond_loopback_without_a_token_warns(monkeypatch, capsys, token, warned):
+    monkeypatch.setenv("OFDMLOC_TOKEN", token)
+    # Bound but never listening, so that nothing is open to the network.
+    with socket.socket() as everywhere, socket.socket() as loopback:
+        everywhere.bind(("0.0.0.0", 0))
+        loopback.bind(("127.0.0.1", 0))
+        announce("CPU", loopback)
+        assert capsys.readouterr().err == ""
+        announce("CPU", everywhere)
+        assert ("OFDMLOC_TOKEN" in capsys.readouterr().err) == warned
+
+
+def assert_all_end(processes):
+    def alive():
+        running = [process for process in processes if process.is_running()]
+        return [process for process in running if process.status() != psutil.STATUS_ZOMBIE]
+
+    deadline = time.monotonic() + 20
+    while time.monotonic() < deadline:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if not alive():
+                return
+        time.sleep(0.05)
+    pytest.fail(f"left running: {alive()}")
+
+
+def test_up_serves_its_scenario_and_on_sigterm_finishes_the_fix_under_way(tmp_path):
+    scenario = tmp_path / "scenario.toml"
+    scenario.write_text("nodes = 7\ndata_symbols = 3\n")
+    up = Service("up", "--nodes=3", f"--scenario={scenario}", environment=environment())
+    try:
+        up.wait_until("/readyz")
+        children = psutil.Process(up.process.pid).children()
+        with client_of(up.url) as http, ThreadPoolExecutor(1) as pool:
+            slow = pool.submit(http.post, "/v1/fix", json={"link": {"latency_s": 1.5}})
+            time.sleep(0.5)
+            up.process.send_signal(signal.SIGTERM)
+            assert not slow.done()
+            fix = slow.result().json()
+        assert up.process.wait(30) == 0
+    finally:
+        up.stop()
+    assert (fix["nodes_used"], fix["shipped"]["data_symbols"]) == ([0, 1, 2], 3)
+    assert len(children) == 3
+    assert_all_end(children)
+
+
+def start(arguments, children):
+    """A command, and its child processes once there are that many."""
+    command = psutil.Popen(
+        [*OFDMLOC, *arguments], env=environment(), stdout=subprocess.PIPE, text=True
+    )
+    while len(command.children()) < children:
+        assert command.poll() is None
+        time.sleep(0.02)
+    return command, command.children()
+
+
+@pytest.mark.parametrize(("arguments", "count"), [("up --nodes 2 --port 0", 2), ("demo", 6)])
+def test_a_killed_launcher_leaves_no_process(arguments, count):
+    command, children = start(arguments.split(), count)
+    command.kill()
+    command.communicate()
+    assert_all_end(children)
+
+
+def test_demo_prints_a_row_for_each_method_and_leaves_no_process():
+    command, children = start(["demo"], 6)
+    table = command.communicate(timeout=300)[0]
+    assert command.returncode == 0
+    assert not any(child.is_running() for child in children)
+    rows = {line.split()[0]: line for line in reversed(table.splitlines()) if line.strip()}
+    assert set(ofdmloc.methods()) - set(rows) == {"mml_exact"}
+    error_m = ofdmloc.locate(ofdmloc.simulate(seed=1), "pilot").error_m
+    assert {f"{error_m:.3f}", "6,400"} <= set(rows["pilot"].split())
