@@ -63,6 +63,7 @@ _TABLE = (
         check=_demands.require_fast_search,
         work=_demands.marginal_work,
     ),
+    Method("first_path", "Each node's earliest path: for multipath", "first_path:estimate"),
 )
 
 METHODS = {method.name: method for method in _TABLE}

@@ -1,0 +1,33 @@
+"""`first_path`: each node's earliest path, from pilots and data, fused robustly."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ofdmloc._estimate import Estimate, Problem
+from ofdmloc._evidence import Samples
+from ofdmloc._methods.first_path.arrival import first_arrival
+from ofdmloc._methods.first_path.channels import sound_channels
+from ofdmloc._methods.first_path.fusion import fuse_arrivals
+from ofdmloc._methods.first_path.spans import delay_spans
+
+
+def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
+    layout = problem.layout
+    spans = delay_spans(nodes, problem)
+    channels = sound_channels(nodes, spans, problem)
+    arrivals = [
+        first_arrival(channel, span, layout, node)
+        for channel, span, node in zip(channels.by_node, spans, problem.nodes, strict=True)
+    ]
+    fused = fuse_arrivals(arrivals, channels.common_variance_m2, problem)
+
+    # Signal shows in the pilots at the fix's own ranges or, if the direct paths are weak, later.
+    steering = np.exp(1j * np.outer(problem.ranges_m(fused.point[None]), layout.wavenumbers))
+    at_the_fix = sum(
+        abs(row @ node.pilot_sums) ** 2 / (node.pilot_weight * layout.pilot_energy)
+        for row, node in zip(steering, nodes, strict=True)
+    )
+    anywhere = sum(span.pilot_strength for span in spans)
+    return replace(fused, strength=max(float(at_the_fix), anywhere))
