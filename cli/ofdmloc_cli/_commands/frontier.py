@@ -1,0 +1,56 @@
+"""`ofdmloc frontier`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ofdmloc import Scenario, load_scenario
+from ofdmloc._csv import csv_table
+from ofdmloc_cli._options import MethodsOption, ScenarioOption
+from ofdmloc_cli._output import plain, print_table
+from ofdmloc_cli._studies.options import OutOption, SchedulerOption, TrialsOption, WorkersOption
+
+SnrsOption = Annotated[
+    list[float] | None,
+    Option("--snr-db", metavar="X", help="Repeat for several; by default 0, 10 and 20."),
+]
+
+
+def frontier(
+    out: OutOption,
+    trials: TrialsOption = 300,
+    snrs_db: SnrsOption = None,
+    methods: MethodsOption = None,
+    scenario: ScenarioOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Chart error against bytes for each method, transport and byte budget."""
+    from ofdmloc._sweep.folder import write_text
+    from ofdmloc._sweep.workers import launcher
+    from ofdmloc_cli._figures.frontier import draw_frontier
+    from ofdmloc_cli._studies.frontier import DEFAULT_SNRS_DB, frontier_rows, frontier_sweeps
+    from ofdmloc_cli._studies.running import run_study
+
+    base = Scenario() if scenario is None else load_scenario(scenario)
+    sweeps = frontier_sweeps(base, snrs_db or DEFAULT_SNRS_DB, methods)
+    counts = dict.fromkeys(sweeps, trials)
+    with run_study("frontier", sweeps, counts, out, launcher(workers, scheduler)) as summaries:
+        rows = frontier_rows([row for summary in summaries.values() for row in summary])
+        write_text(out / "frontier.csv", csv_table(rows))
+        draw_frontier(rows, out / "frontier")
+    cells = (
+        [
+            f"{row['snr_db']:g}",
+            f"{row['payload_bytes_per_node']:,}",
+            f"{row['rmse_m']:#.3g}",
+            row["method"],
+            row["transport"],
+            f"{row['max_bytes']:,}" if row["max_bytes"] else "-",
+        ]
+        for row in rows
+        if row["on_frontier"]
+    )
+    titles = ["SNR\n(dB)", "payload\n(B/node)", "RMSE\n(m)", "method", "transport", "max_bytes"]
+    print_table(titles, cells, ["method", "transport"])
+    print(f"\nWrote frontier.csv and frontier.png to {plain(out)}.")

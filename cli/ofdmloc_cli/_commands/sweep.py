@@ -1,0 +1,102 @@
+"""`ofdmloc sweep`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+from ofdmloc import InputError, load_scenario
+from ofdmloc._csv import csv_cell
+from ofdmloc._sweep.settings import make_settings
+from ofdmloc_cli._options import (
+    EqualizerOption,
+    MaxBytesOption,
+    MethodsOption,
+    ScenarioOption,
+    SearchOption,
+    SnrOption,
+    TransportsOption,
+)
+from ofdmloc_cli._output import plain, print_table, print_warning
+from ofdmloc_cli._studies.options import (
+    OutOption,
+    SchedulerOption,
+    TrialsOption,
+    WorkersOption,
+    parse_vary,
+)
+
+_VARY_HELP = (
+    "A scenario key, max_bytes, equalizer or search, and its values; START:STOP:STEP gives a "
+    "range. Repeat for a grid."
+)
+_URL_HELP = "Run the trials through this CPU service, --workers requests at a time."
+_SHOWN_ROWS = 100
+
+
+def sweep(
+    *,
+    vary: Annotated[list[str] | None, Option(metavar="KEY=V1,V2...", help=_VARY_HELP)] = None,
+    methods: MethodsOption = None,
+    transports: TransportsOption = None,
+    trials: TrialsOption,
+    out: OutOption,
+    scenario: ScenarioOption = None,
+    snr_db: SnrOption = None,
+    seed: Annotated[int, Option(metavar="S", help="Trial i has the seed S + i.")] = 0,
+    max_bytes: MaxBytesOption = None,
+    equalizer: EqualizerOption = "lmmse",
+    search: SearchOption = "fast",
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    url: Annotated[str | None, Option("--url", metavar="URL", help=_URL_HELP)] = None,
+) -> None:
+    """Run many trials over a grid of settings, for curves with error bars."""
+    from ofdmloc._sweep.workers import launcher, worker_count
+    from ofdmloc_cli._studies.running import run_with_progress
+
+    varied = parse_vary(vary or [])
+    base = None if scenario is None else load_scenario(scenario)
+    launch = launcher(workers, scheduler)
+    if url is not None:
+        from ofdmloc_cli._studies.testbed import scenario_at, through_testbed
+
+        if scheduler is not None:
+            raise InputError("--url and --scheduler both say where the trials run. Give one.")
+        served = scenario_at(url)
+        base = base or served
+        launch = partial(through_testbed, url, worker_count(workers))
+    settings = make_settings(
+        base, varied, methods, transports, seed, max_bytes, equalizer, search, print_warning
+    )
+    if snr_db is not None:
+        settings = replace(settings, scenario=settings.scenario.replace(snr_db=snr_db))
+    settings = replace(settings, testbed=url is not None)
+    rows = run_with_progress("sweep", settings, trials, out, launch)
+
+    from ofdmloc_cli._figures.sweep import draw_sweep
+
+    draw_sweep(settings, rows, out / "rmse")
+    _print_summary(list(settings.vary), rows[:_SHOWN_ROWS])
+    if len(rows) > _SHOWN_ROWS:
+        print(f"... and {len(rows) - _SHOWN_ROWS:,} more rows.")
+    print(f"\nWrote summary.csv, trials.csv and rmse.png to {plain(out)}.")
+
+
+def _print_summary(keys: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+    names = [*keys, "method", "transport"]
+    numbers = ["RMSE\n(m)", "95% interval\n(m)", "median\n(m)", "outliers", "payload\n(B/node)"]
+    cells = (
+        [
+            *(csv_cell(row[name]) or "none" for name in names),
+            f"{row['rmse_m']:#.3g}",
+            f"{row['rmse_low_m']:#.3g} to {row['rmse_high_m']:#.3g}" if row["trials"] > 1 else "-",
+            f"{row['median_m']:#.3g}",
+            f"{row['outlier_share']:.1%}",
+            f"{row['payload_bytes_per_node']:,}",
+        ]
+        for row in rows
+    )
+    print_table([*names, *numbers], cells, ["method", "transport"])

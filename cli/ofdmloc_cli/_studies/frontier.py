@@ -1,0 +1,106 @@
+"""Error against bytes: every method over its transports, and the choices of `max_bytes`."""
+
+from collections.abc import Sequence
+
+from ofdmloc import InputError, Scenario
+from ofdmloc._methods import method_named
+from ofdmloc._planning import make_plan, transports_for
+from ofdmloc._report import payload_bytes
+from ofdmloc._scenario_layout import layout_of
+from ofdmloc._sweep.settings import Pair, Settings, checked_vary
+from ofdmloc._sweep.summary import Row
+from ofdmloc._transports import transport_named
+
+DEFAULT_SNRS_DB = (0, 10, 20)
+
+_LEAST_BUDGET_BYTES = 16
+_DEFAULT_METHODS = (
+    "pilot",
+    "genie",
+    "hdd_distr",
+    "sdd_distr",
+    "hdd_centr",
+    "sdd_centr",
+    "mml_fast",
+    "mml_joint",
+)
+_COLUMNS = (
+    "snr_db",
+    "method",
+    "transport",
+    "max_bytes",
+    "trials",
+    "rmse_m",
+    "payload_bytes_per_node",
+    "rmse_low_m",
+    "rmse_high_m",
+    "median_m",
+    "outlier_share",
+    "shipped_data_symbols",
+)
+
+
+def frontier_sweeps(
+    scenario: Scenario, snrs_db: Sequence[float], methods: Sequence[str] | None
+) -> dict[str, Settings]:
+    """Two sweeps over the same frames, by the name of their folder."""
+    vary = checked_vary({"snr_db": snrs_db})
+    pairs = [pair for method in _chosen(scenario, methods) for pair in _pairs(scenario, method)]
+    return {
+        "transports": Settings(scenario, vary, pairs),
+        "budgets": Settings(scenario, vary | {"max_bytes": _budgets(scenario)}, [(None, None)]),
+    }
+
+
+def frontier_rows(summaries: Sequence[Row]) -> list[Row]:
+    """By SNR and then bytes. On the frontier, no receiver does better with no more bytes."""
+    rows: list[Row] = [{column: row.get(column) for column in _COLUMNS} for row in summaries]
+    rows.sort(key=lambda row: (row["snr_db"], row["payload_bytes_per_node"], row["rmse_m"]))
+    best_m: dict[float, float] = {}
+    for row in rows:
+        is_receiver = not method_named(row["method"]).knows_symbols
+        is_best = row["rmse_m"] < best_m.get(row["snr_db"], float("inf"))
+        row["on_frontier"] = is_receiver and is_best
+        if row["on_frontier"]:
+            best_m[row["snr_db"]] = row["rmse_m"]
+    return rows
+
+
+def _chosen(scenario: Scenario, methods: Sequence[str] | None) -> list[str]:
+    if methods:
+        return list(dict.fromkeys(methods))
+    is_qam = layout_of(scenario).constellation.points is None
+    listed = ["mml_a" if name == "mml_fast" and not is_qam else name for name in _DEFAULT_METHODS]
+    return [method for method in listed if _works(scenario, method, None)]
+
+
+def _pairs(scenario: Scenario, method: str) -> list[Pair]:
+    """A method that works on the node gains nothing from shipping the data, so it does not."""
+    on_node = method_named(method).on_node
+    pairs: list[Pair] = [
+        (method, transport)
+        for transport in transports_for(method)
+        if transport_named(transport).carries_data != on_node
+        and _works(scenario, method, transport)
+    ]
+    return pairs or [(method, None)]  # Planning then says why it cannot work.
+
+
+def _budgets(scenario: Scenario) -> list[int]:
+    """Doubling, up to the first that holds the whole frame."""
+    layout = layout_of(scenario)
+    whole = payload_bytes(layout, make_plan(layout, 1, "pilot", "raw"))
+    budgets = [_LEAST_BUDGET_BYTES]
+    while budgets[-1] < whole:
+        budgets.append(2 * budgets[-1])
+    return [budget for budget in budgets if _works(scenario, None, None, budget)]
+
+
+def _works(
+    scenario: Scenario, method: str | None, transport: str | None, max_bytes: int | None = None
+) -> bool:
+    try:
+        make_plan(layout_of(scenario), 1, method, transport, max_bytes)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,41 @@
+"""Trials through a live testbed."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ofdmloc import Scenario
+from ofdmloc._sweep.settings import Point
+from ofdmloc._sweep.workers import Workers, on_threads
+from ofdmloc_cli._client import CpuClient, CpuError
+
+
+def scenario_at(url: str) -> Scenario:
+    with CpuClient(url) as cpu:
+        scenario = cpu.get("/v1/nodes").get("scenario")
+    if not isinstance(scenario, dict):
+        raise CpuError(f"{url} does not answer as an ofdmloc CPU does. Check --url.")
+    return Scenario(**scenario)
+
+
+@contextmanager
+def through_testbed(url: str, requests_at_once: int, frames: int) -> Iterator[Workers]:
+    with (
+        CpuClient(url) as cpu,
+        on_threads(partial(_fixes, cpu), min(requests_at_once, frames)) as workers,
+    ):
+        yield workers
+
+
+def _fixes(cpu: CpuClient, point: Point, seed: int) -> Iterator[Mapping[str, Any]]:
+    # Every key is sent, so that the testbed's own scenario has no say in a result.
+    frame = {"seed": seed, "scenario": point.scenario.model_dump()}
+    for receiver in point.receivers:
+        fix = cpu.post("/v1/fix", frame | receiver.request)
+        if fix["nodes_missing"]:
+            raise CpuError(
+                f"Node {fix['nodes_missing'][0]} did not report at seed {seed}, and a fix without "
+                "it would bias the results. Bring it back: the same command resumes."
+            )
+        yield fix

@@ -1,0 +1,116 @@
+"""One trial: a frame, and each receiver's fix of it."""
+
+import statistics
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ofdmloc._bounds import cramer_rao_bounds
+from ofdmloc._csv import csv_lines
+from ofdmloc._frame import Frame
+from ofdmloc._locate import run_plan
+from ofdmloc._methods import method_named
+from ofdmloc._plan import Plan
+from ofdmloc._simulate import simulate
+from ofdmloc._sweep.settings import Point
+from ofdmloc._transports import shipped_orders, transport_named
+from ofdmloc._types import ComplexArray
+
+# After the varied keys, the columns of trials.csv.
+TRIAL_COLUMNS = (
+    "method",
+    "transport",
+    "seed",
+    "error_m",
+    "uncertainty_m",
+    "warnings",
+    "x_m",
+    "y_m",
+    "z_m",
+    "true_x_m",
+    "true_y_m",
+    "true_z_m",
+    "crb_pilot_m",
+    "crb_genie_m",
+    "symbol_error_rate",
+    "symbol_mae",
+    "shipped_data_symbols",
+    "payload_bytes_per_node",
+    "uplink_bytes_per_node",
+    "time_ms",
+    "estimate_time_ms",
+)
+
+# Of the symbols' amplitude: far above single-precision rounding, far below any symbol spacing.
+_SAME_SYMBOL = 1e-5
+
+# A point and a seed to one fix for each receiver, as `Fix.to_dict` or the HTTP API gives it.
+Fixer = Callable[[Point, int], Iterator[Mapping[str, Any]]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows of consecutive trials as CSV, header included, and what one trial took."""
+
+    text: str
+    seconds_per_trial: float
+
+
+def run_block(fixer: Fixer, point: Point, seeds: range) -> Block:
+    rows: list[Sequence[object]] = [[*point.receivers[0].varied, *TRIAL_COLUMNS]]
+    durations = []
+    for seed in seeds:
+        started = perf_counter()
+        fixes = list(fixer(point, seed))
+        bounds = cramer_rao_bounds(point.scenario, fixes[0]["true_position_m"])
+        shared = {"seed": seed, "crb_pilot_m": bounds.pilot_m, "crb_genie_m": bounds.genie_m}
+        for receiver, fix in zip(point.receivers, fixes, strict=True):
+            cells = _cells(fix) | shared
+            rows.append([*receiver.varied.values(), *map(cells.get, TRIAL_COLUMNS)])
+        durations.append(perf_counter() - started)
+    return Block(csv_lines(rows), statistics.median_low(durations))
+
+
+def fix_in_process(point: Point, seed: int) -> Iterator[Mapping[str, Any]]:
+    frame = simulate(point.scenario, seed=seed)
+    for receiver in point.receivers:
+        located = run_plan(frame, receiver.plan)
+        yield located.fused.fix.to_dict() | _symbol_errors(frame, receiver.plan, located.decisions)
+
+
+def _symbol_errors(frame: Frame, plan: Plan, decisions: list[ComplexArray]) -> dict[str, float]:
+    """The error rate of hard decisions, or the mean absolute error of soft ones, over all nodes."""
+    kind = method_named(plan.method).decisions
+    if kind is None or not decisions or frame.data_symbols is None:
+        return {}
+    layout = frame._layout
+    ships_data = transport_named(plan.transport).carries_data
+    counted = shipped_orders(layout, plan) > 0 if ships_data else layout.constellation.used
+    if not counted.any():
+        return {}
+    misses = np.abs(np.stack(decisions) - frame.data_symbols.T[: len(counted)])
+    if not counted.all():
+        misses = misses[:, counted]
+    if kind == "soft":
+        return {"symbol_mae": float(misses.mean(dtype=np.float64))}
+    wrong = misses > _SAME_SYMBOL * layout.constellation.mean_energy**0.5
+    return {"symbol_error_rate": np.count_nonzero(wrong) / wrong.size}
+
+
+def _cells(fix: Mapping[str, Any]) -> dict[str, Any]:
+    nodes = fix["bytes"]["per_node"]
+    uplink = fix["bytes"].get("uplink")
+    return {
+        **fix,
+        **dict(zip(("x_m", "y_m", "z_m"), fix["position_m"], strict=False)),
+        **dict(zip(("true_x_m", "true_y_m", "true_z_m"), fix["true_position_m"], strict=False)),
+        "warnings": len(fix["warnings"]),
+        "shipped_data_symbols": fix["shipped"]["data_symbols"],
+        "payload_bytes_per_node": nodes[0]["payload"],
+        "uplink_bytes_per_node": uplink and uplink / len(nodes),
+        "time_ms": round(fix["timing_ms"]["total"], 3),
+        "estimate_time_ms": round(fix["timing_ms"]["estimate"], 3),
+    }
