@@ -125,4 +125,4 @@ def save(figure: Figure, stem: Path) -> None:
 
 def _line_style(style: dict[str, Any]) -> dict[str, Any]:
     size = 7.5 if style.get("marker") == "*" else 5
-    return {"linewidth": 1.3, "markersize": size, "markerfacecolor": "none"} | style
+    return {"linewidth": 1.3, "markersize": size, "fillstyle": "none"} | style

@@ -13,11 +13,12 @@ from ofdmloc._sweep.summary import Row
 from ofdmloc_cli._figures import canvas
 from ofdmloc_cli._figures.style import method_style
 
-BUDGET_STYLE = {"color": "0.15", "marker": ".", "linestyle": "-", "markerfacecolor": "0.15"}
+BUDGET_STYLE = {"color": "0.15", "marker": ".", "linestyle": "-", "fillstyle": "full"}
 
 _MAX_PANELS = 12
 _PANELS_A_ROW = 3
-_TRANSPORT_MARKERS = "osD^v<>pPXh*d8H"
+_TRANSPORT_LINES = ("-", "--", ":", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+_TRANSPORT_FILLS = ("none", "full", "left")
 _LOG_AXIS_SPAN = 16
 
 
@@ -79,7 +80,7 @@ def _side_by_side(
 
 
 def _styles(settings: Settings, rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """A method keeps its color and line. If transports are compared, the marker tells which."""
+    """A method keeps its color and marker. Among several transports, line and fill tell which."""
     transports = list(dict.fromkeys(transport for _, transport in settings.pairs))
     styles = []
     for index, (_, transport) in enumerate(settings.pairs):
@@ -88,7 +89,8 @@ def _styles(settings: Settings, rows: Sequence[Row]) -> list[dict[str, Any]]:
         style = method_style(method) if method else dict(BUDGET_STYLE)
         if len(transports) > 1:
             place = transports.index(transport)
-            style["marker"] = _TRANSPORT_MARKERS[place % len(_TRANSPORT_MARKERS)]
+            style["linestyle"] = _TRANSPORT_LINES[place % len(_TRANSPORT_LINES)]
+            style["fillstyle"] = _TRANSPORT_FILLS[place % len(_TRANSPORT_FILLS)]
         label = f"{method or 'chosen method'}, {carrier or 'chosen transport'}"
         styles.append(style | {"label": label})
     return styles

@@ -137,6 +137,7 @@ def _prepare_worker() -> None:
 def _on_dask(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
     except ImportError:
         raise InputError("A scheduler needs Dask: pip install 'ofdmloc[dask]'.") from None
     try:
@@ -160,7 +161,7 @@ def _on_dask(address: str) -> Iterator[Workers]:
                 partial(submit, _run_on_cluster, ofdmloc.__version__),
                 lambda: max(1, sum(client.nthreads().values())),
             )
-        except (KilledWorker, CancelledError) as error:
+        except (KilledWorker, CancelledError, CommClosedError) as error:
             raise OfdmlocError(f"The cluster at {address} gave up ({error!r}). {_RESUME}") from None
 
 
