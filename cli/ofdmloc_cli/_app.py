@@ -5,7 +5,19 @@ from typing import Annotated
 import typer
 
 from ofdmloc import OfdmlocError, __version__
-from ofdmloc_cli._commands import cpu, demo, fix, frontier, locate, node, reproduce, simulate, sweep, up
+from ofdmloc_cli._commands import (
+    cpu,
+    demo,
+    fix,
+    frontier,
+    locate,
+    node,
+    reproduce,
+    simulate,
+    sweep,
+    up,
+)
+from ofdmloc_cli._launcher import exit_when_stdin_closes
 from ofdmloc_cli._output import print_error
 
 BAD_INPUT = 2
@@ -32,8 +44,11 @@ def _root(
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
+    launched: Annotated[bool, typer.Option("--exit-with-stdin", hidden=True)] = False,
 ) -> None:
     """A testbed for OFDM localization: how good a fix do you get for the bytes your nodes send?"""
+    if launched:
+        exit_when_stdin_closes()
 
 
 # One line a command, in the order of `--help`.

@@ -1,8 +1,10 @@
 """Services as child processes on loopback, which end with their launcher however it ends."""
 
 import contextlib
+import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import IO
@@ -25,7 +27,7 @@ class Service:
     ) -> None:
         self._command = command
         # -P: a file in the user's folder must not pass for one of our modules.
-        program = [sys.executable, "-P", "-m", "ofdmloc_cli", command, "--exit-with-stdin"]
+        program = [sys.executable, "-P", "-m", "ofdmloc_cli", "--exit-with-stdin", command]
         self.process = subprocess.Popen(
             [*program, "--host", "127.0.0.1", "--port", "0", *options],
             stdin=subprocess.PIPE,
@@ -90,6 +92,17 @@ def running_nodes(count: int) -> Iterator[list[Service]]:
         yield nodes
     finally:
         stop_all(nodes)
+
+
+def exit_when_stdin_closes() -> None:
+    """A launcher holds the other end, and the system closes it however the launcher ends."""
+
+    def watch() -> None:
+        while os.read(sys.stdin.fileno(), 1024):
+            pass
+        os._exit(0)
+
+    threading.Thread(target=watch, name="lifeline", daemon=True).start()
 
 
 def node_options(urls: Sequence[str]) -> list[str]:

@@ -64,8 +64,6 @@ LogLevelOption = Annotated[
         help="'info' logs one line a fix.",
     ),
 ]
-# For the launcher, whose end of the pipe closes even if it is killed.
-ExitWithStdinOption = Annotated[bool, Option("--exit-with-stdin", hidden=True)]
 
 
 def base_scenario(path: Path | None) -> ofdmloc.Scenario:

@@ -23,8 +23,8 @@ async def collect(
     order: Order, plan: Plan, node_timeout_s: float, given_up: Mapping[int, NodeFault]
 ) -> list[Exchange]:
     """Each node's exchange. Those `given_up` earlier in the request are not waited for again."""
-    position_m = order.true_position_m.tolist()
-    body = encode_request(order.scenario, order.seed, position_m, plan, order.request.link)
+    request = order.request
+    body = encode_request(order.scenario, order.seed, request.ue_position_m, plan, request.link)
     reply_bytes = payload_bytes(order.layout, plan) + MAX_OVERHEAD_BYTES
     timeout_s = node_timeout_s + order.link_s(plan) + _ALLOWANCE_S_PER_VALUE * order.values
 

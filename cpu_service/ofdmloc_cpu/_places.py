@@ -36,7 +36,10 @@ class Places:
     """
 
     def __init__(self, scenario: Scenario, clients: Sequence[NodeClient]) -> None:
-        self.scenario = scenario.replace(nodes=len(clients)) if clients else scenario
+        try:
+            self.scenario = scenario.replace(nodes=len(clients)) if clients else scenario
+        except InputError as error:
+            raise InputError(f"--node gives {len(clients)} node(s). {error}") from None
         self.all = [Place(client, vacant=False) for client in clients]
         self._capacity = MAX_NODES
         if scenario.node_positions_m is not None:

@@ -70,6 +70,7 @@ def test_a_seed_gives_the_fix_of_simulate_then_locate(testbed, method):
     [
         ({"nodes": 3, "constellation": "psk", "constellation_order": 8}, {}),
         ({"subcarriers": 4, "data_symbols": 1, "constellation_order": 4}, {"method": "mml_exact"}),
+        ({"scene_center_m": [-1e9, 1e9], "data_symbols": 2}, {}),
         ({"transmit_time_known": False}, {"method": "pilot"}),
         ({"rician_k_db": 3, "subcarrier_indices": list(range(-32, 32))}, {"max_bytes": 700}),
         ({"data_symbols": 4}, {"method": "sdd_centr", "equalizer": "zf", "search": "paper"}),

@@ -1,6 +1,5 @@
 """Schemathesis on both services: seeded and quick, or for FUZZ_SECONDS each with new seeds."""
 
-import os
 import random
 import time
 
@@ -16,9 +15,9 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
+from fuzzing import SECONDS
 from ofdmloc import methods, transports
 
-SECONDS = float(os.environ.get("FUZZ_SECONDS", 0))
 CHECKS = [
     not_a_server_error,
     status_code_conformance,
@@ -146,8 +145,8 @@ def plausible_fixes(draw):
 def test_odd_but_well_formed_scenarios_get_a_fix_from_every_node_or_a_refusal(testbed):
     def attempt(request):
         response = testbed.http.post("/v1/fix", json=request, timeout=HANG_S)
-        assert response.status_code in (200, 422), response.text
-        assert not response.json().get("nodes_missing"), response.text
+        assert response.status_code in (200, 422), (request, testbed.log()[-3000:])
+        assert not response.json().get("nodes_missing"), (request, response.text)
         return response.status_code
 
     fuzz(testbed, plausible_fixes(), attempt, examples=150)

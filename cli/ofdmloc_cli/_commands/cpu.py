@@ -37,15 +37,12 @@ def cpu(
     scenario: options.BaseScenarioOption = None,
     node_timeout_s: options.NodeTimeoutOption = options.NODE_TIMEOUT_S,
     log_level: options.LogLevelOption = "info",
-    exit_with_stdin: options.ExitWithStdinOption = False,
 ) -> None:
     """Run the CPU, which asks its nodes and fuses their reports."""
-    from ofdmloc._serving.server import exit_when_stdin_closes, listen, serve
+    from ofdmloc._serving.server import listen, serve
     from ofdmloc_cpu._app import create_app
     from ofdmloc_cpu._cpu import Cpu
 
-    if exit_with_stdin:
-        exit_when_stdin_closes()
     urls = ",".join(nodes or []).replace(",", " ").split()
     if urls and discover:
         raise InputError("--node and --discover are both given. Use one of them.")

@@ -7,13 +7,10 @@ from ofdmloc_cli import _service_options as options
 def node(
     host: options.HostOption = options.LOOPBACK,
     port: options.PortOption = options.NODE_PORT,
-    exit_with_stdin: options.ExitWithStdinOption = False,
 ) -> None:
     """Run one receiving node. Its CPU tells it the scene with each request."""
-    from ofdmloc._serving.server import exit_when_stdin_closes, listen, serve
+    from ofdmloc._serving.server import listen, serve
 
-    if exit_with_stdin:
-        exit_when_stdin_closes()
     listener = listen(host, port)
     options.announce("Node", listener)
     from ofdmloc_node._app import create_app

@@ -22,16 +22,13 @@ def up(
     scenario: options.BaseScenarioOption = None,
     node_timeout_s: options.NodeTimeoutOption = options.NODE_TIMEOUT_S,
     log_level: options.LogLevelOption = "info",
-    exit_with_stdin: options.ExitWithStdinOption = False,
 ) -> None:
     """Run a CPU and its nodes on this machine, until Ctrl-C."""
-    from ofdmloc._serving.server import exit_when_stdin_closes, listen, serve
+    from ofdmloc._serving.server import listen, serve
     from ofdmloc_cli._launcher import running_nodes
     from ofdmloc_cpu._app import create_app
     from ofdmloc_cpu._cpu import Cpu
 
-    if exit_with_stdin:
-        exit_when_stdin_closes()
     token = token_from_environment()
     base = options.base_scenario(scenario)
     base = base if nodes is None else base.replace(nodes=nodes)

@@ -11,8 +11,8 @@ from ofdmloc._limits import MAX_SEED
 from ofdmloc._plan import Plan
 from ofdmloc._report import MAX_ENVELOPE_BYTES, WIRE_VERSION
 from ofdmloc._scenario import Scenario, _Number, _Point, _Whole
-from ofdmloc._serving.bodies import Fields
-from ofdmloc._serving.limits import MAX_BODY_BYTES, MAX_PACING_S
+from ofdmloc._serving.bodies import Fields, from_msgpack
+from ofdmloc._serving.limits import MAX_BODY_BYTES, MAX_PACING_S, MAX_VALUES
 
 REPORT_PATH = "/v1/report"
 VERSION_PATH = "/v1/version"
@@ -63,7 +63,7 @@ class NodeRequest(Fields):
 def encode_request(
     scenario: Scenario,
     seed: int,
-    ue_position_m: list[float],
+    ue_position_m: tuple[float, ...] | None,
     plan: Plan,
     link: Uplink | None,
 ) -> bytes:
@@ -82,6 +82,9 @@ def encode_request(
             f"The scenario packs into {len(body):,} bytes, past a node's limit of "
             f"{MAX_BODY_BYTES:,} on body size. Give shorter lists."
         )
+    if len(body) > MAX_VALUES:
+        # Plain numbers have become [re, im] pairs, which may pass a node's limit on values.
+        from_msgpack(NodeRequest, body)
     return body
 
 

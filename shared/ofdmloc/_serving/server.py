@@ -6,11 +6,9 @@ import errno
 import gc
 import ipaddress
 import logging
-import os
 import signal
 import socket
 import sys
-import threading
 
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -46,17 +44,6 @@ def url_of(listener: socket.socket) -> str:
 
 def is_loopback(listener: socket.socket) -> bool:
     return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-
-
-def exit_when_stdin_closes() -> None:
-    """A launcher holds the other end, and the system closes it however the launcher ends."""
-
-    def watch() -> None:
-        while os.read(sys.stdin.fileno(), 1024):
-            pass
-        os._exit(0)
-
-    threading.Thread(target=watch, name="lifeline", daemon=True).start()
 
 
 def serve(app: App, listener: socket.socket, log_level: str = "warning") -> None:
