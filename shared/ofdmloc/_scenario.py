@@ -1,7 +1,7 @@
 """The settings of an emulated deployment. The defaults are the paper's."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -36,6 +36,8 @@ _Amplitude = Annotated[_Number, Field(ge=-1e3, le=1e3)]
 _Complex = Annotated[tuple[_Amplitude, _Amplitude], BeforeValidator(_complex_pair)]
 _Radius = Annotated[_Number, Field(ge=1e-2, le=1e7)]
 _Order = Annotated[_Whole, Field(ge=0, le=_limits.MAX_CONSTELLATION_POINTS)]
+_Item = TypeVar("_Item")
+_List = Annotated[tuple[_Item, ...], Field(fail_fast=True)]
 _Index = Annotated[_Whole, Field(ge=-(2**31), le=2**31)]
 
 # A list settles the count beside it.
@@ -65,7 +67,7 @@ class Scenario(BaseModel):
     aperture_deg: _Number = Field(
         360.0, ge=1, le=360, description="Node n stands at the angle aperture_deg * n / N."
     )
-    node_positions_m: tuple[_Point, ...] | None = Field(
+    node_positions_m: _List[_Point] | None = Field(
         None, min_length=1, description="[x, y] or [x, y, z] of each node, in place of the circle."
     )
     scene_center_m: _Point | None = Field(
@@ -79,19 +81,19 @@ class Scenario(BaseModel):
     carrier_hz: _Number = Field(7.2e9, ge=1e6, le=1e12, description="Sets the wavelength.")
     subcarriers: _Whole = Field(128, ge=2, description="Q.")
     subcarrier_spacing_hz: _Number = Field(60e3, ge=1, le=1e10)
-    subcarrier_indices: tuple[_Index, ...] | None = Field(
+    subcarrier_indices: _List[_Index] | None = Field(
         None, description="Distinct integers. Default: 0 to Q - 1."
     )
     pilot_symbols: _Whole = Field(1, ge=1, description="P.")
-    pilots: tuple[tuple[_Complex, ...], ...] | None = Field(
+    pilots: _List[_List[_Complex]] | None = Field(
         None, description="Q rows of P values, each a number or [re, im]. Default: BPSK."
     )
     data_symbols: _Whole = Field(35, ge=0, description="D.")
     constellation: Literal["qam", "psk", "bpsk"] = "qam"
-    constellation_order: _Order | tuple[_Order, ...] | tuple[tuple[_Order, ...], ...] = Field(
+    constellation_order: _Order | _List[_Order] | _List[_List[_Order]] = Field(
         256, description="M. For QAM also one per subcarrier, or Q rows of D; 0 sends nothing."
     )
-    constellation_points: tuple[_Complex, ...] | None = Field(
+    constellation_points: _List[_Complex] | None = Field(
         None,
         min_length=2,
         max_length=_limits.MAX_CONSTELLATION_POINTS,

@@ -23,11 +23,7 @@ SCENARIO_LIMITS = [
     ({"constellation_order": 4**7}, "4096"),
     ({"constellation_points": [1] * 5000}, "4096"),
     ({"constellation_order": [[4] * 100] * 2700}, "values"),
-    pytest.param(
-        {"constellation_order": [["x"] * 100] * 2500},
-        "constellation_order",
-        marks=pytest.mark.xfail(reason="Scenario describes every bad item, which takes seconds"),
-    ),
+    ({"constellation_order": [["x"] * 100] * 2500}, "constellation_order"),
     ({"pilots": [[[[[[[[[1]]]]]]]]]}, "nesting"),
 ]
 

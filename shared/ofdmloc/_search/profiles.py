@@ -20,10 +20,12 @@ _MOST_ANCHORS = 3
 
 
 class Profiles(ABC):
-    """Attributes:
-    noises: (N,) the variance of each node's correlation.
-    scale: what turns the sum of the powers into about nats.
-    peaks: (N,) each node's highest power.
+    """The nodes' powers |c(r)|^2.
+
+    Attributes:
+        noises: (N,) the variance of each node's correlation.
+        scale: what turns the sum of the powers into about nats.
+        peaks: (N,) each node's highest power.
     """
 
     peaks: RealArray
@@ -113,7 +115,7 @@ class PhiProfiles(Profiles):
             row[: fit.size] = self.scale * fit.coefficients(values)
 
     def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
-        return np.asarray(weights @ self._vectors, np.float32)
+        return np.asarray(weights.astype(np.float32) @ self._vectors, np.float32)
 
     def powers(self, ranges: RealArray) -> RealArray:
         return correlation.spline_powers(self._coefficients, self._knots, ranges)[:, 0] / self.scale

@@ -35,7 +35,7 @@ class _Interpolation:
 def _interpolation(layout: Layout, node: int) -> _Interpolation:
     size = table_size(layout, _OVERSAMPLING)
     past, below = np.modf(grid_ranges_m(layout, node) * (size / layout.period_m))
-    entries = (below.astype(np.intp) + np.arange(-1, 3)[:, None]) % size
+    entries = (below.astype(np.intp) + np.arange(-1, 3)[:, None]) & (size - 1)
     x = past.astype(np.float32)
     outer, inner = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
     lagrange = np.array([outer * (2 - x), inner * (x - 1), -inner * x, outer * (x + 1)])
