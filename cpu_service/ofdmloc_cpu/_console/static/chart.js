@@ -15,7 +15,8 @@ const heightOf = (row) => Math.max(errorOf(row), SMALLEST_ERROR_M);
 function logAxis(values, format, mostTicks) {
   const low = Math.floor(10 * Math.log10(Math.min(...values)) - 0.6) / 10;
   const high = Math.ceil(10 * Math.log10(Math.max(...values)) + 0.6) / 10;
-  const decades = Array.from({ length: Math.ceil(high) - Math.floor(low) }, (_, step) => Math.floor(low) + step);
+  const first = Math.floor(low);
+  const decades = Array.from({ length: Math.floor(high) - first + 1 }, (_, step) => first + step);
   const choices = [[1, 1.5, 2, 3, 4, 5, 6, 8], [1, 2, 5], [1, 3], [1]].map((steps) =>
     decades
       .flatMap((decade) => steps.map((step) => step * 10 ** decade))

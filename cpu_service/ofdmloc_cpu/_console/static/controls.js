@@ -32,7 +32,8 @@ const differing = (keys, scenario) =>
   Object.fromEntries(Object.entries(keys).filter(([key, value]) => scenario[key] !== value));
 
 function chip(group, { name, summary }, label) {
-  const box = element("input", { type: "checkbox", name: group, value: name, checked: FIRST_CHOICE.includes(name) });
+  const box = element("input", { type: "checkbox", name: group, value: name });
+  box.checked = FIRST_CHOICE.includes(name);
   return element("label", { title: summary }, box, label);
 }
 
@@ -43,9 +44,9 @@ function offerPresets(select, presets, scenario) {
   if (own) select.value = own;
 }
 
-export function buildControls(catalog, { scene, scenario }) {
-  byId("methods").replaceChildren(...catalog.methods.map((one) => chip("method", one, methodLabel(one.name))));
-  byId("transports").replaceChildren(...catalog.transports.map((one) => chip("transport", one, one.name)));
+export function buildControls({ methods, transports }, { scene, scenario }) {
+  byId("methods").replaceChildren(...methods.map((one) => chip("method", one, methodLabel(one.name))));
+  byId("transports").replaceChildren(...transports.map((one) => chip("transport", one, one.name)));
   offerPresets(fields.constellation, CONSTELLATIONS, scenario);
   offerPresets(fields.multipath, MULTIPATH, scenario);
   Object.assign(fields.snr_db, {

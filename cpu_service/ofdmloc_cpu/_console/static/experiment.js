@@ -50,10 +50,12 @@ export class Experiment {
 
   /** Map the first trial, and fetch the likelihood behind one of its fixes. */
   shade(wanted) {
-    const mapped = (this.mapped = { scene: this.mapped.scene, ...fixesToMap(this.catalog, this.trials[0].fixes, wanted) });
+    const { fixes, focus } = fixesToMap(this.catalog, this.trials[0].fixes, wanted);
+    const mapped = { scene: this.mapped.scene, fixes, focus };
+    this.mapped = mapped;
     this.listener.onMap();
     return this.#reporting(async (signal) => {
-      const call = this.source.fixCall(mapped.focus, { zoom_radius_m: zoomRadius(mapped.fixes, mapped.focus) });
+      const call = this.source.fixCall(focus, { zoom_radius_m: zoomRadius(fixes, focus) });
       const { scene, surface } = await ask(call, signal);
       Object.assign(mapped, { scene, surface });
     });

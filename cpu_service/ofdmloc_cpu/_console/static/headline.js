@@ -30,6 +30,7 @@ function sentences(rows) {
   return words;
 }
 
-export function showHeadline(rows) {
-  byId("headline").replaceChildren(...(rows.length ? sentences(rows) : []));
+export function showHeadline(rows, isFinal) {
+  const caution = isFinal ? "" : "So far, ";
+  byId("headline").replaceChildren(...(rows.length ? [caution, ...sentences(rows)] : []));
 }

@@ -7,11 +7,12 @@ import { methodLabel } from "./looks.js";
 function entry(fix) {
   const place = fix.position_m.map((value) => formatFixed(value, 2)).join(", ");
   const lead = fix.error_m === undefined ? place : formatLength(fix.error_m);
+  const expected = element("small", {}, ` ○ ${formatLength(fix.uncertainty_m)}`);
   return element(
     "li",
     { className: "beside", title: `At ${place} m` },
     element("span", {}, methodLabel(fix.method), " ", element("small", {}, fix.transport)),
-    element("span", {}, element("strong", {}, lead), element("small", {}, ` ○ ${formatLength(fix.uncertainty_m)}`)),
+    element("span", {}, element("strong", {}, lead), expected),
   );
 }
 
@@ -19,5 +20,6 @@ export function showKey({ fixes, focus, truth }, choices) {
   byId("fixes").replaceChildren(...fixes.map(entry));
   const lead = truth ? "Distance from the transmitter (+)" : "Position in meters";
   byId("key-help").textContent = focus ? `${lead}, and the error that the fix expects of itself (○).` : "";
-  byId("focus").replaceChildren(...choices.map((fix) => new Option(pairName(fix), pairName(fix), false, fix === focus)));
+  byId("focus").replaceChildren(...choices.map((fix) => new Option(pairName(fix))));
+  byId("focus").selectedIndex = choices.indexOf(focus);
 }

@@ -5,7 +5,8 @@ import { element } from "./dom.js";
 export const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 const GLYPHS = {
-  circle: "●", square: "■", diamond: "◆", star: "★", cross: "✚", x: "✖", hexagon: "⬢", pentagon: "⬟",
+  circle: "●", square: "■", diamond: "◆", star: "★", cross: "✚", x: "✖",
+  hexagon: "⬢", pentagon: "⬟",
   "triangle-up": "▲", "triangle-down": "▼", "triangle-left": "◄", "triangle-right": "►",
 };
 

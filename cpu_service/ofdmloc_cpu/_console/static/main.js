@@ -36,7 +36,7 @@ function showTrials() {
   const rows = summarize(experiment.trials);
   byId("results").ariaBusy = "false";
   byId("results").classList.toggle("empty", !rows.length);
-  showHeadline(rows);
+  showHeadline(rows, experiment.trials.length === experiment.wanted);
   showNotices(experiment);
   showProgress(experiment);
   showTable(rows);
@@ -52,6 +52,7 @@ function showMap() {
   const view = { ...mapped, scene: file ? mapped.scene : testbed.scene, truth, lost };
   byId("wide").classList.toggle("movable", !file);
   byId("move-hint").hidden = Boolean(file);
+  byId("maps").hidden = !view.scene;
   drawWide(view);
   drawZoom(view);
   showKey(view, trials[0]?.fixes ?? []);
@@ -118,7 +119,9 @@ byId("more").onclick = () => {
   experiment.run(focus);
   showProgress(experiment);
 };
-byId("csv").onclick = () => experiment?.source && downloadCsv(summarize(experiment.trials), experiment.source.settings);
+byId("csv").onclick = () => {
+  if (experiment?.source) downloadCsv(summarize(experiment.trials), experiment.source.settings);
+};
 byId("copy").onclick = copyCurl;
 acceptFiles((chosen) => {
   file = chosen;

@@ -15,7 +15,8 @@ function wideSquare({ center_m: center, radius_m: radius, node_positions_m: node
 
 /** Half the side of a square around `focus` that holds the truth and every fix's circle. */
 export function zoomRadius(fixes, focus) {
-  const away = (point) => Math.max(...[0, 1].map((axis) => Math.abs(point[axis] - focus.position_m[axis])));
+  const away = (point) =>
+    Math.max(...[0, 1].map((axis) => Math.abs(point[axis] - focus.position_m[axis])));
   const reaches = fixes.map((fix) => away(fix.position_m) + fix.uncertainty_m);
   const reach = Math.max(...reaches, 3 * focus.uncertainty_m, away(focus.true_position_m ?? focus.position_m));
   return Math.min(Math.max(1.15 * reach, 1e-6), 1e7);
@@ -102,7 +103,8 @@ export function drawWide({ scene, truth, lost, fixes, surface }) {
     ...fixMarkers(fixes, ORIGIN, 9),
     transmitterMarker(truth, ORIGIN),
   ];
-  const rim = circle(scene.center_m, scene.radius_m, ORIGIN, { color: pageColor("edge"), width: 1, dash: "dot" });
+  const dotted = { color: pageColor("edge"), width: 1, dash: "dot" };
+  const rim = circle(scene.center_m, scene.radius_m, ORIGIN, dotted);
   draw("wide", traces, [rim], wideSquare(scene), ORIGIN);
 }
 

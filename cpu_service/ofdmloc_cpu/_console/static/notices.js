@@ -6,7 +6,8 @@ import { byId, element } from "./dom.js";
 function byText(notes, methodCount) {
   return [...Map.groupBy(notes, (note) => note.text)].map(([text, group]) => {
     const methods = [...new Set(group.map((note) => note.method))];
-    return methods.length === methodCount ? text : `${methods.join(", ")}: ${text}`;
+    const goesWithoutSaying = methods.length === methodCount || text.startsWith(`${methods} `);
+    return goesWithoutSaying ? text : `${methods.join(", ")}: ${text}`;
   });
 }
 
@@ -18,7 +19,7 @@ function warningsOf({ trials }) {
   const losses = new Set(trials.map((trial) => String(trial.fixes.at(-1).nodes_missing)));
   return [
     ...byText(warned, new Set(fixes.map((fix) => fix.method)).size),
-    ...byText(left, 0).map((text) => `Left out ${text}`),
+    ...byText(left, 0).map((text) => `Left out – ${text}`),
     ...(losses.size > 1 ? ["Nodes came or went during these trials, so not all had the same ones."] : []),
   ];
 }

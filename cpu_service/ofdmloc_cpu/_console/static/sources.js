@@ -25,7 +25,8 @@ const pairOf = ({ method, transport }, { max_bytes }) =>
 export function testbedSource(catalog, choice, emulation) {
   const compareCall = (index) =>
     ({ path: "v1/compare", json: { ...choice, ...emulation, seed: emulation.seed + index } });
-  const wasWanted = ({ method, transport }) => transportsFor(catalog, method, choice).includes(transport ?? undefined);
+  const wasWanted = ({ method, transport }) =>
+    transportsFor(catalog, method, choice).includes(transport ?? undefined);
   const [x, y] = emulation.ue_position_m ?? [];
   return {
     trials: TRIALS,
@@ -54,7 +55,8 @@ export function fileSource(catalog, choice, file) {
           try {
             fixes.push(await ask(fixCall({ method, transport }), signal));
           } catch (error) {
-            if (error.status !== 422) throw error;
+            // A refusal that begins with the name is about the file, whatever the method.
+            if (error.status !== 422 || error.message.startsWith(`${file.name}: `)) throw error;
             skipped.push({ method, transport, detail: error.message });
           }
         }
@@ -75,7 +77,8 @@ export function fixesToMap(catalog, all, wanted) {
     fixes.find((fix) => fix.transport === methodNamed(catalog, fix.method).default_transport) ??
     fixes.at(-1);
   const groups = Map.groupBy(all, (fix) => fix.method);
-  const shaded = groups.get(wanted?.method) ?? groups.get(catalog.default_method) ?? groups.get(all[0].method);
+  const shaded =
+    groups.get(wanted?.method) ?? groups.get(catalog.default_method) ?? groups.get(all[0].method);
   const focus = pick(shaded, wanted?.transport);
   return { focus, fixes: [...groups.values()].map((fixes) => pick(fixes, focus.transport)) };
 }
