@@ -63,7 +63,12 @@ _TABLE = (
         check=_demands.require_fast_search,
         work=_demands.marginal_work,
     ),
-    Method("first_path", "Each node's earliest path: for multipath", "first_path:estimate"),
+    Method(
+        "first_path",
+        "Each node's earliest path: for multipath",
+        "first_path:estimate",
+        work=lambda layout, plan: layout.nodes * min(2 * layout.index_span, 384) ** 3,
+    ),
 )
 
 METHODS = {method.name: method for method in _TABLE}

@@ -19,8 +19,8 @@ from ofdmloc._profile import correlation_table, table_bins
 from ofdmloc._transports import shipped_orders
 from ofdmloc._types import BoolArray, ComplexArray, RealArray
 
-ROUNDS = 4
-MOST_TAPS = 384
+_ROUNDS = 4
+_MOST_TAPS = 384  # The table of methods counts the work of solving for this many.
 # Noise passes this power, in units of its variance, at one delay in 400.
 _TAP_NATS = 6.0
 # Half the distance between symbols, squared, over the noise: about one wrong decision in a hundred.
@@ -72,7 +72,7 @@ def sound_channels(nodes: Sequence[Samples], spans: Sequence[Span], problem: Pro
     data = np.array([node.data[: len(used)] for node in nodes])
     margins = _decision_margins(layout.constellation)[: len(used)]
     sums, energies, weights = pilot_sums, pilot_energies, pilot_energies
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         smooth = np.array(
             [_smoothed(*node, layout) for node in zip(sums, energies, weights, spans, strict=True)]
         )
@@ -84,13 +84,13 @@ def sound_channels(nodes: Sequence[Samples], spans: Sequence[Span], problem: Pro
         weights = pilot_energies + used.sum(axis=0) * learned.sum() / used.sum()
 
     # Unsure symbols say nothing of a phase that is common to the nodes; only the others do.
-    anchored = pilot_energies + (learned * sure).sum(axis=0)
+    anchored = pilot_energies.mean(axis=1, keepdims=True) + (learned * sure).sum(axis=0)
     powers = (np.abs(smooth) ** 2).mean(axis=1) + _TINY
-    excess = np.maximum(weights.sum(axis=1) / anchored.sum(axis=1) - 1, 0)
+    excess = np.maximum(np.average(weights / anchored, axis=1, weights=weights) - 1, 0)
     inflations = 1 + excess * powers / powers.sum()
-    common = 1 / (powers @ sharpness(anchored, layout)) - 1 / (powers @ sharpness(weights, layout))
+    common = np.average(excess, weights=powers) / (powers @ sharpness(weights, layout))
     by_node = zip(sums / (energies + _TINY), weights, inflations.tolist(), strict=True)
-    return Channels([Channel(*node) for node in by_node], max(float(common), 0.0))
+    return Channels([Channel(*node) for node in by_node], float(common))
 
 
 def sharpness(weights: RealArray, layout: Layout) -> RealArray:
@@ -114,7 +114,7 @@ def _smoothed(
     noise = window @ tapering / (window @ weights)
     strong = profile >= min(_TAP_NATS * noise, profile.max())
     chosen = np.flatnonzero(strong | np.roll(strong, 1) | np.roll(strong, -1))
-    chosen = chosen[np.argsort(-profile[chosen])[:MOST_TAPS]]
+    chosen = chosen[np.argsort(-profile[chosen])[:_MOST_TAPS]]
     taps = bins[chosen]
     spectrum = np.zeros(size, complex)
     spectrum[table_bins(layout)] = energies

@@ -1,7 +1,7 @@
 """From each node's range to a position, when some ranges may be far off.
 
-A range's error is modeled as Student's t, with a heavier tail on the late side where there are
-echoes, since a blocked path can only make a range longer. All ranges also share one offset: the
+A range's error is modeled as Student's t, and on the late side also as Cauchy, since a blocked
+path can only make a range longer. All ranges also share one offset: the
 unknown transmit time, or the error of the estimated symbols. Errors that no node can see, such as
 clock offsets, get a variance of their own, which is picked by its evidence.
 """
@@ -16,7 +16,8 @@ from ofdmloc._methods.first_path.arrival import Arrival
 from ofdmloc._types import RealArray
 
 _TAIL = 6.0
-_LATE_TAIL = 1.0
+# How often a link that shows one path shows only an echo.
+_BLOCKED_UNSEEN = 0.02
 _STARTS_PER_AXIS = {2: 5, 3: 3}
 _SEARCH_STEPS = 15
 _FINAL_STEPS = 60
@@ -34,38 +35,41 @@ class _Ranges:
         self._nodes = problem.node_offsets_m
         self._radius_m, self._turn_m = layout.scene_radius_m, layout.unambiguous_range_m
         self.measured_m = np.array([arrival.range_m for arrival in arrivals])
-        self._late_tails = np.array([_TAIL if item.direct else _LATE_TAIL for item in arrivals])
+        self._blocked = np.array([_BLOCKED_UNSEEN if item.direct else 1.0 for item in arrivals])
         self._offset_pull = 1 / max(common_m2, 1e-18) if layout.transmit_time_known else 0.0
-        # Keeps directions that the ranges do not fix, such as across a line of nodes, in the scene.
-        self._prior = np.diag(
-            [self._radius_m**-2] * layout.dimensions + [self._offset_pull + self._turn_m**-2]
-        )
+        # The Gaussian with the second moments of a transmitter anywhere in the disk or ball. It
+        # also keeps steps finite where the ranges fix nothing, such as across a line of nodes.
+        self._scene_pull = np.full(layout.dimensions, (layout.dimensions + 2) / self._radius_m**2)
+        self._prior = np.diag([*self._scene_pull, self._offset_pull + self._turn_m**-2])
 
     def lateness(self, ranges_m: RealArray) -> RealArray:
         half_m = self._turn_m / 2
         return np.asarray((self.measured_m - ranges_m + half_m) % self._turn_m - half_m)
 
-    def loss(self, late_m: RealArray, variances: RealArray) -> RealArray:
-        tails = np.where(late_m > 0, self._late_tails, _TAIL)
-        return np.asarray(
-            ((tails + 1) / 2 * np.log1p(late_m**2 / (tails * variances))).sum(axis=-1)
-        )
+    def loss(self, late_m: RealArray, variances: RealArray) -> tuple[RealArray, RealArray]:
+        """(K,) negative log-likelihoods, and (K, N) the weights of reweighted least squares."""
+        squares = late_m**2 / variances
+        blocked = self._blocked * (late_m > 0)
+        usual = (1 - blocked) * (1 + squares / _TAIL) ** (-(_TAIL + 1) / 2)
+        detour = blocked / (1 + squares)
+        density = usual + detour
+        weights = usual * (_TAIL + 1) / (_TAIL + squares) + detour * 2 / (1 + squares)
+        return -np.log(density).sum(axis=-1), weights / (density * variances)
 
     def linearized(
         self, points: RealArray, variances: RealArray
     ) -> tuple[RealArray, RealArray, RealArray]:
-        """The lateness, and the normal equations of reweighted least squares."""
+        """The loss, and the normal equations of reweighted least squares."""
         offsets = points[:, None, :-1] - self._nodes
         distances = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-12)
         late_m = self.lateness(distances[..., 0] + points[:, -1:])
-        tails = np.where(late_m > 0, self._late_tails, _TAIL)
-        weights = (tails + 1) / (tails * variances + late_m**2)
+        loss, weights = self.loss(late_m, variances)
         slopes = np.concatenate([offsets / distances, np.ones_like(distances)], axis=2)
         weighted = slopes.transpose(0, 2, 1) * weights[:, None]
         pull = weighted @ late_m[..., None]
         pull[:, -1, 0] -= self._offset_pull * points[:, -1]
         information = weighted @ slopes
-        return late_m, information * (1 + 1e-12 * np.eye(points.shape[1])) + self._prior, pull
+        return loss, information * (1 + 1e-12 * np.eye(points.shape[1])) + self._prior, pull
 
     def descend(self, points: RealArray, variances: RealArray, steps: int) -> RealArray:
         for _ in range(steps):
@@ -79,8 +83,9 @@ class _Ranges:
         return points
 
     def misfit(self, points: RealArray, variances: RealArray) -> RealArray:
-        late_m = self.linearized(points, variances)[0]
-        return np.asarray(self.loss(late_m, variances) + self._offset_pull * points[:, -1] ** 2 / 2)
+        """Negative log posterior. Of two points that fit alike, the more central one wins."""
+        priors = points[:, :-1] ** 2 @ self._scene_pull + self._offset_pull * points[:, -1] ** 2
+        return np.asarray(self.linearized(points, variances)[0] + priors / 2)
 
     def best(self, starts: RealArray, variances: RealArray) -> RealArray:
         """For each row of variances, the best point that any of the starts leads to."""
@@ -114,7 +119,7 @@ def fuse_arrivals(arrivals: Sequence[Arrival], common_m2: float, problem: Proble
     offset_m = point[0, -1] if layout.transmit_time_known else 0.0
 
     def score(candidates: RealArray) -> RealArray:
-        return -ranges.loss(ranges.lateness(candidates + offset_m), chosen)
+        return -ranges.loss(ranges.lateness(candidates + offset_m), chosen)[0]
 
     return Estimate(point[0, kept], covariance[kept, kept], 0.0, score)
 
