@@ -53,6 +53,6 @@ SeedOption = Annotated[
 ]
 ScenarioOption = Annotated[
     Path | None,
-    Option("--scenario", metavar="FILE", help="A TOML scenario; by default the paper's."),
+    Option("--scenario", metavar="FILE", help="TOML, or a CSV of nodes; by default the paper's."),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print one fix a line, as JSON.")]

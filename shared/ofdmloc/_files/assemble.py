@@ -37,7 +37,7 @@ def make_frame(**keys: ArrayLike | None) -> Frame:
         subcarrier_spacing_hz: one number.
         pilots: (Q, P) as sent; zero where there is none.
         pilot_observations: (N, Q, P).
-        data_observations: (N, Q, D); no data if omitted.
+        data_observations: (N, Q, D). For no data, omit it with the keys that describe the data.
         constellation_order: of square QAM of unit mean energy: one number, (Q,) or (Q, D).
         constellation_points: (M,) any other alphabet.
         subcarrier_indices: (Q,) distinct integers; 0 to Q - 1 if omitted.
@@ -65,9 +65,8 @@ def assemble(stored: Arrays, names: Sequence[str]) -> Frame:
     for key, meaning in REQUIRED_KEYS.items():
         if key not in arrays:
             raise _missing(key, meaning, names)
-    if "data_observations" not in stored and (
-        "data_symbols" in arrays or _nearest_extra("data_observations", names, 0.85)
-    ):
+    described = {"constellation_order", "constellation_points", "data_symbols"} & arrays.keys()
+    if described and "data_observations" not in stored:
         raise _missing("data_observations", "(N, Q, D), or an empty array for no data", names)
     nodes = _nodes(arrays["node_positions_m"])
     received = _received(arrays, len(nodes), names)
@@ -86,15 +85,10 @@ def assemble(stored: Arrays, names: Sequence[str]) -> Frame:
 def _missing(key: str, meaning: str, names: Sequence[str]) -> InputError:
     if key in names:
         return InputError(f"{key} is empty. It should hold {meaning}.")
-    nearest = _nearest_extra(key, names, 0.6)
-    hint = f" If that is {nearest!r:.80}, rename it." if nearest else ""
-    return InputError(f"The key {key} is missing. Add it: {meaning}.{hint}")
-
-
-def _nearest_extra(key: str, names: Sequence[str], likeness: float) -> str | None:
     extras = {name[:80].lower(): name for name in names[:1000] if name not in FRAME_KEYS}
-    nearest = difflib.get_close_matches(key, extras, n=1, cutoff=likeness)
-    return extras[nearest[0]] if nearest else None
+    nearest = difflib.get_close_matches(key, extras, n=1)
+    hint = f" If that is {extras[nearest[0]]!r:.80}, rename it." if nearest else ""
+    return InputError(f"The key {key} is missing. Add it: {meaning}.{hint}")
 
 
 def _nodes(stored: NDArray[Any]) -> RealArray:
@@ -174,7 +168,7 @@ def _constellation(
     need = f"it should be one number, ({subcarriers},) or ({subcarriers}, {symbols})"
     orders = values.whole(key, values.shaped(key, arrays[key], shape, need))
     if orders.size == 1 and not orders.any():
-        raise InputError(f"{key} is 0. Give the data's order, or leave data_observations out.")
+        raise InputError(f"{key} is 0. Give the data's order, or empty data_observations.")
     if points is not None and not np.isin(orders, (0, len(points))).all():
         raise InputError(
             f"{key} disagrees with the {len(points)} constellation_points. "

@@ -10,6 +10,7 @@ from ofdmloc._limits import check_limit
 FORMAT_VERSION = 1
 # Room for the largest frame that the library takes, in double precision.
 MAX_FRAME_BYTES = 2**29
+_MAX_VARIABLES = 10_000
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -44,6 +45,10 @@ def check_unpacked_size(key: str, total_bytes: int) -> None:
         MAX_FRAME_BYTES,
         "Save a shorter frame, or save it in single precision.",
     )
+
+
+def check_variable_count(count: int) -> None:
+    check_limit("variables", count, _MAX_VARIABLES, "Save only the frame's keys.")
 
 
 def not_numbers(key: str, found: str) -> InputError:

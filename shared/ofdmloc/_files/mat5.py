@@ -15,7 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofdmloc._errors import InputError
-from ofdmloc._files.keys import FRAME_KEYS, Arrays, check_unpacked_size, damaged, not_numbers
+from ofdmloc._files.keys import (
+    FRAME_KEYS,
+    Arrays,
+    check_unpacked_size,
+    check_variable_count,
+    damaged,
+    not_numbers,
+)
 
 HEADER_BYTES = 128
 _TAG_BYTES = 8
@@ -56,10 +63,9 @@ class _Variable:
     def body(self, most: int) -> memoryview:
         if not self.compressed:
             return self.stored
-        inflater = zlib.decompressobj()
-        # The spare byte lets zlib reach its checksum.
-        body = inflater.decompress(self.stored, _TAG_BYTES + most + 1)
-        if most >= self.size and not inflater.eof:
+        # The spare byte lets zlib reach its checksum, which some of MATLAB's streams lack.
+        body = zlib.decompressobj().decompress(self.stored, _TAG_BYTES + most + 1)
+        if most >= self.size and len(body) != _TAG_BYTES + self.size:
             raise ValueError("a compressed variable does not end where it should")
         return memoryview(body)[_TAG_BYTES:]
 
@@ -96,7 +102,10 @@ def _read(content: memoryview, endian: str) -> tuple[Arrays, list[str]]:
 
 
 def _variables(content: memoryview, endian: str) -> Iterator[_Variable]:
+    count = 0
     while content:
+        count += 1
+        check_variable_count(count)
         code, size = struct.unpack_from(endian + "II", content)
         stored, content = content[_TAG_BYTES:][:size], content[_TAG_BYTES + size :]
         if len(stored) < size:

@@ -10,6 +10,7 @@ _LEAKAGE = 0.003
 _FADING = 0.25
 # Log-likelihood by which "some are null" has to beat "none is".
 _CONVINCING = 5.0
+_SIGMAS = 3.0
 
 
 def carries_signal(received: Received, noise_variance: RealArray) -> BoolArray:
@@ -22,7 +23,9 @@ def carries_signal(received: Received, noise_variance: RealArray) -> BoolArray:
     if doubtful.any():
         slots = used[doubtful].sum(axis=1)
         energy = (power(received.data[:, doubtful]) * used[doubtful]).sum(axis=2) / slots
-        gain = received.channel_powers(noise_variance) * received.constellation.mean_energy
+        # The least that the pilots vouch for: hoping for more would make weak data look null.
+        powers, errors = received.channel_powers(noise_variance)
+        gain = (powers - _SIGMAS * errors) * received.constellation.mean_energy
         snr = np.maximum(gain / noise_variance, 1e-6)
         odds = _log_odds_of_null(energy / noise_variance[:, None] - 1, snr, slots)
         kept[doubtful] = ~_nulls(odds)

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from ofdmloc._errors import InputError
+from ofdmloc._errors import InputError, LimitError
 from ofdmloc._files.columns import DEGREES, METERS_PER_UNIT, Column, coordinate_columns, words_of
 from ofdmloc._files.degrees import refuse_disguised_degrees
 from ofdmloc._files.numerals import Cell, is_number, read_cells
@@ -17,6 +17,8 @@ from ofdmloc._limits import MAX_NODES, check_limit
 from ofdmloc._types import RealArray
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
+# Neither a node numbered as #1, nor a spreadsheet's error such as #N/A or #REF!.
+_COMMENT = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?]|#+$)|%|//|```")
 _MAX_ROWS = 8 * MAX_NODES
 _SUMMARIES = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
 _NAME_THE_COLUMNS = (
@@ -52,6 +54,9 @@ def read_positions(text: str) -> Positions:
     for separator, rows in tables.items():
         if headed := _below_header(rows):
             return _positions(*headed, separator)
+    if ", " not in text:
+        # Then the commas of "1,5 200,5" are decimal marks, so spaces are tried before them.
+        tables[","] = tables.pop(",")
     for separator, rows in tables.items():
         if bare := _without_header(_uncommented(rows)):
             return _positions(*bare, separator)
@@ -68,15 +73,23 @@ def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = (_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
     try:
-        return list(islice((row for row in rows if any(row.cells)), _MAX_ROWS))
+        filled = list(islice((row for row in rows if any(row.cells)), _MAX_ROWS + 1))
     except csv.Error:
         return []
+    if len(filled) > _MAX_ROWS:
+        raise LimitError(f"It has over {_MAX_ROWS:,} rows. List at most {MAX_NODES} nodes.")
+    return filled
 
 
 def _uncommented(rows: Sequence[_Row]) -> list[_Row]:
-    plain = [row for row in rows if not row.cells[0].startswith(("#", "%", "//"))]
-    # If nothing else is there, these are nodes that are numbered as #1, #2.
-    return plain or [row for row in rows if re.match(r"#\d", row.cells[0])]
+    kept = [row for row in rows if not _COMMENT.match(row.cells[0])]
+    numbered = [row for row in kept if re.match(r"#\d", row.cells[0])]
+    if 0 < len(numbered) < len(kept):
+        raise InputError(
+            f"Line {numbered[0].line} begins with # and a digit, so it could be a node or a "
+            "comment. Remove the #, or put a space after it."
+        )
+    return kept
 
 
 def _below_header(rows: Sequence[_Row]) -> tuple[list[Column], list[_Row]] | None:
@@ -121,17 +134,26 @@ def _without_header(rows: Sequence[_Row]) -> tuple[list[Column], list[_Row]] | N
                 f"Line {row.line} ({', '.join(row.cells)!r:.60}) names no coordinates that are "
                 f"known. {_NAME_THE_COLUMNS}"
             )
-    leading = [row.cells[places[0]] for row in body if row.width > places[0]]
-    counts = all(map(re.compile(r"\d{1,9}").fullmatch, leading)) and np.all(
-        np.diff(list(map(int, leading))) == 1
-    )
     ragged = any(row.width != first.width for row in body)
-    if len(places) > 3 or ragged or (len(places) == 3 and counts) or places[-1] + 1 < first.width:
+    if (
+        ragged
+        or places not in ([*range(first.width)][-2:], [*range(first.width)][-3:])
+        or (len(places) == 3 and _numbers_the_rows(body, places[0]))
+    ):
         raise InputError(
             f"There is no header, and from line {first.line} on it is not clear which cells are "
             f"coordinates. {_NAME_THE_COLUMNS}"
         )
     return [Column(at, f"column {at + 1}") for at in places], body
+
+
+def _numbers_the_rows(rows: Sequence[_Row], place: int) -> bool:
+    """Whether a column could be the nodes' numbers: whole, and counting or unlike the others."""
+    if not all(re.fullmatch(r"\d{1,18}", row.cells[place]) for row in rows):
+        return False
+    steps = np.diff([int(row.cells[place]) for row in rows])
+    fractions = any(re.search("[.,]", cell) for row in rows for cell in row.cells[place:])
+    return bool(np.all(steps == 1)) or (fractions and bool(np.all(steps > 0)))
 
 
 def _positions(columns: list[Column], rows: list[_Row], separator: str) -> Positions:

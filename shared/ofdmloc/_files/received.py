@@ -55,11 +55,13 @@ class Received:
         """(N, Q) sum over p of conj(S_P) y."""
         return np.asarray((self.pilots.conj() * self.pilot_observations).sum(axis=2))
 
-    def channel_powers(self, noise_variance: RealArray) -> RealArray:
-        """(N,) the mean of |h|^2 over the band, without the noise's share. It can be negative."""
+    def channel_powers(self, noise_variance: RealArray) -> tuple[RealArray, RealArray]:
+        """(N,) the mean of |h|^2 over the band, less the noise's share, and its standard error."""
         energies = self.pilot_energies[self.sounded]
         total = (power(self.pilot_sums[:, self.sounded]) / energies).sum(axis=1)
-        return np.asarray((total - len(energies) * noise_variance) / energies.sum())
+        signal = np.maximum(total / noise_variance - len(energies), 0)
+        unit = noise_variance / energies.sum()
+        return unit * signal, unit * np.sqrt(len(energies) + 2 * signal)
 
 
 def power(values: ComplexArray) -> RealArray:

@@ -58,7 +58,7 @@ def _keys(text: str) -> dict[str, Any]:
             )
         if key not in valid:
             raise unknown_name("scenario key", key, valid)
-        keys[key] = value
+        keys[key] = value.lower() if key == "constellation" and isinstance(value, str) else value
     return keys
 
 

@@ -38,9 +38,7 @@ def settle_variances(
     noise = np.where(noise > _NO_NOISE * peak**2, noise, _ROUNDING_NOISE * peak**2)
     if channel is None:
         # A power under the error of its own estimate is known only to be that small.
-        energy = received.pilot_energies[received.sounded]
-        floor = noise * np.sqrt(len(energy)) / energy.sum()
-        channel = float(np.maximum(received.channel_powers(noise), floor).mean())
+        channel = float(np.maximum(*received.channel_powers(noise)).mean())
     if not noise.max() / _SNR_REACH < channel < noise.min() * _SNR_REACH:
         raise InputError(
             f"channel_variance is {channel:.3g} and noise_variance {noise.min():.3g} to "
