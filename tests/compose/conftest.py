@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from compose.stack import ROOT, Stack, docker
-from console.browser import browser, visit  # noqa: F401
+from console.browser import tab, visit  # noqa: F401
 
 STAND_IN = "stand-in"
 

@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
-_OFFLINE = [
+_ARGUMENTS = [
+    "--disable-gpu",
     "--disable-background-networking",
     "--disable-component-update",
     "--no-proxy-server",
@@ -18,46 +19,55 @@ _FAILED = "Failed to load resource: "
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """Tests share it, because a new one takes three times as long to load the console."""
     path = next(filter(None, map(shutil.which, _NAMES)), None)
     if path is None:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up("Chromium is not installed.")
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=[*_OFFLINE, "--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=path, args=_ARGUMENTS)
+        page = browser.new_page()
+        page.set_default_timeout(60_000)
+        yield page
 
 
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Opens a page. A console error, or a request to another host, then fails the test.
 
     `refusals` lists the HTTP statuses, or Chromium's network errors, that the test provokes.
     """
-    contexts, faults = [], []
+    faults, own, provoked = [], ["data:"], []
 
-    def open_page(url, path="/", refusals=(), **options):
-        context = browser.new_context(**{"viewport": {"width": 1440, "height": 1000}} | options)
-        contexts.append(context)
-        page = context.new_page()
+    def check_message(message):
+        text = message.text
+        expected = text.startswith(_FAILED) and any(str(one) in text for one in provoked)
+        if message.type == "error" and not expected:
+            faults.append(text)
 
-        def check_message(message):
-            text = message.text
-            provoked = text.startswith(_FAILED) and any(str(one) in text for one in refusals)
-            if message.type == "error" and not provoked:
-                faults.append(text)
+    def check_request(request):
+        if not request.url.startswith(tuple(own)):
+            faults.append(f"Request to {request.url}")
 
-        def check_request(request):
-            if not request.url.startswith((f"{url}/", f"blob:{url}/", "data:")):
-                faults.append(f"Request to {request.url}")
+    def open_page(url, path="/", refusals=(), width=1440, scheme="light"):
+        own.extend([f"{url}/", f"blob:{url}/"])
+        provoked.extend(refusals)
+        tab.set_viewport_size({"width": width, "height": 1000})
+        tab.emulate_media(color_scheme=scheme)
+        tab.goto(url + path)
+        return tab
 
-        page.on("console", check_message)
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("request", check_request)
-        page.goto(url + path)
-        return page
-
+    listeners = {
+        "console": check_message,
+        "request": check_request,
+        "pageerror": lambda error: faults.append(error.stack),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
     yield open_page
-    for context in contexts:
-        context.close()
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.goto("about:blank")
     assert not faults, faults

@@ -1,1 +1,1 @@
-from console.browser import browser, visit  # noqa: F401
+from console.browser import tab, visit  # noqa: F401

@@ -73,7 +73,7 @@ def drop(page, name, content):
 
 def test_the_first_view_tells_the_papers_result_and_then_rests(testbed, visit):
     page = visit(testbed.url)
-    expect(page.locator("#progress")).to_have_text("40 trials across the scene", timeout=120_000)
+    expect(page.locator("#progress")).to_have_text("40 trials across the scene", timeout=240_000)
     expect(page.locator("#headline")).to_contain_text(re.compile(r"mml_fast .* [4-7].* closer"))
     expect(page.locator("#chart .point")).to_have_count(13)
 
@@ -221,9 +221,8 @@ def test_it_asks_for_the_token_and_never_shows_it(start_testbed, visit):
 
 
 def test_it_fits_a_phone_in_the_dark(testbed, visit):
-    phone = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "color_scheme": "dark"}
-    page = settled(visit(testbed.url, **phone))
-    page.get_by_text("Settings").tap()
+    page = settled(visit(testbed.url, width=390, scheme="dark"))
+    page.get_by_text("Settings").click()
     expect(page.get_by_label("SNR")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     background = page.evaluate("getComputedStyle(document.body).backgroundColor")

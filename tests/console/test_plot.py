@@ -1,33 +1,21 @@
 """`--plot` on `fix` and `locate`."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from console.commands import command
 from ofdmloc import InputError, load_frame
 from ofdmloc._locate import run_plan
 from ofdmloc._planning import make_plan
 from ofdmloc_cli import _plot
 from ofdmloc_cli._figures.map import draw_map
-from testbeds import environment
 
 DATA = Path(__file__).parents[1] / "data"
 FRAME = DATA / "default-256qam-10db.npz"
-
-
-def command(*arguments):
-    return subprocess.run(
-        [sys.executable, "-m", "ofdmloc_cli", *map(str, arguments)],
-        env=environment(),
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
 
 
 def test_the_map_shows_each_fix_where_the_reference_puts_it(monkeypatch):
