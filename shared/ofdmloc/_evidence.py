@@ -8,9 +8,11 @@ from ofdmloc._frame import Observation
 from ofdmloc._layout import Layout
 from ofdmloc._types import ComplexArray, RealArray
 
-# Single precision resolves no more than this SNR, and kernels square these amplitudes.
+# Single precision resolves no more than this SNR.
 _MAX_SAMPLE_SNR = 1e14
-MAX_AMPLITUDE = 1e12
+# Of one node's samples, and of its sums: kernels square them in single precision.
+MAX_NORM = 1e12
+MAX_SUMS_NORM = 1e15
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,12 @@ def correlation_table(sums: ComplexArray, layout: Layout, oversampling: int = 8)
     """
     spectrum = np.zeros((*sums.shape[:-1], table_size(layout, oversampling)), np.complex64)
     spectrum[..., table_bins(layout)] = sums
-    return np.fft.ifft(spectrum, norm="forward")
+    if sums.ndim == 1:
+        return np.fft.ifft(spectrum, norm="forward")
+    # SciPy is faster on many rows. A node has one, and so never loads it.
+    from scipy.fft import ifft
+
+    return np.asarray(ifft(spectrum, norm="forward", overwrite_x=True))
 
 
 def strongest_path(sums: ComplexArray, layout: Layout, node: int) -> tuple[float, complex]:

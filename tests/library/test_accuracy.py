@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import ofdmloc
+from benchmarks.accuracy import OCTAHEDRON
 from benchmarks.literal import Literal
 from benchmarks.search_agreement import verdict
 from ofdmloc import Scenario
@@ -17,14 +18,6 @@ with (Path(__file__).parents[1] / "data" / "reference-rmse.csv").open() as table
     REFERENCE = {
         (int(row["constellation_order"]), int(row["snr_db"])): row for row in csv.DictReader(table)
     }
-TETRAHEDRON_AND_TWO = [
-    [120, 120, 120],
-    [120, -120, -120],
-    [-120, 120, -120],
-    [-120, -120, 120],
-    [0, 0, 210],
-    [0, -210, 0],
-]
 
 
 def rms(values):
@@ -73,7 +66,7 @@ def test_the_bound_counts_an_unknown_transmit_time():
 @pytest.mark.parametrize(
     "keys",
     [
-        {"node_positions_m": TETRAHEDRON_AND_TWO, "scene_radius_m": 180},
+        {"node_positions_m": OCTAHEDRON, "scene_radius_m": 199.86},
         {"transmit_time_known": False},
     ],
     ids=["3-D", "unknown transmit time"],

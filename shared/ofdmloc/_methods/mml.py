@@ -75,7 +75,7 @@ class Marginal:
         """
         pilots, problem = self.pilots, self.problem
         lobes, decisive = starting_spots(pilots, problem, _RIVAL_MARGIN_NATS)
-        peaks = [climb(pilots.terms, lobe, problem, []) for lobe in lobes]
+        peaks = [climb(pilots.terms, lobe, problem, [], roughly=True) for lobe in lobes]
         starts: dict[tuple[int, ...], tuple[RealArray, ComplexArray | None]] = {}
         for peak in filter(None, peaks):
             place = tuple(round(10 * x / problem.layout.resolution_m) for x in peak.point.tolist())

@@ -17,6 +17,8 @@ _SAME_LOBE_CELLS = 0.05
 # The last step is taken unchecked, and leaves an error of about a tenth of its length.
 _LAST_STEP_M = 1e-3
 _LAST_STEP_CELLS = 2.5e-5
+_LAST_GAIN_NATS = 0.01
+_ROUGH_GAIN_NATS = 0.3
 # Single precision blurs values by this much, so a smaller loss does not refute a step.
 _VALUE_BLUR = 3e-7
 
@@ -64,11 +66,18 @@ def summits(objective: Objective, starts: Iterable[Spot], problem: Problem) -> l
     return found
 
 
-def climb(objective: Objective, spot: Spot, problem: Problem, rivals: list[Spot]) -> Spot | None:
-    """Quasi-Newton ascent. None once it leads to a rival, or cannot beat the first of them."""
+def climb(
+    objective: Objective, spot: Spot, problem: Problem, rivals: list[Spot], *, roughly: bool = False
+) -> Spot | None:
+    """Quasi-Newton ascent. None once it leads to a rival, or cannot beat the first of them.
+
+    Args:
+        roughly: stop well within the maximum's own uncertainty, not within a millimeter.
+    """
     layout = problem.layout
     cell_m, radius_m = layout.resolution_m, layout.scene_radius_m
     last_step_m = min(_LAST_STEP_M, _LAST_STEP_CELLS * cell_m)
+    last_gain = _ROUGH_GAIN_NATS if roughly else _LAST_GAIN_NATS
     history = np.empty((_MOST_STEPS, 2, len(spot.variables)))
     reach = 1.0
     for steps in range(_MOST_STEPS):
@@ -87,7 +96,7 @@ def climb(objective: Objective, spot: Spot, problem: Problem, rivals: list[Spot]
         if rivals and _is_beaten(spot, promise, rivals, cell_m):
             return None
         blur = _VALUE_BLUR * abs(value)
-        if moved_m < last_step_m and promise * reach < 0.01 + blur:
+        if (roughly or moved_m < last_step_m) and promise * reach < last_gain + blur:
             return Spot(point, variables, spot.terms)
         terms = objective(variables)
         np.subtract(variables, spot.variables, out=history[steps, 0])

@@ -71,12 +71,13 @@ def tiles_of(nodes: Sequence[Samples], alphabets: Alphabets) -> RealArray:
     used = alphabets.used
     blocks, symbols, _ = used.shape
     tiles = _aligned((blocks, len(nodes), symbols, 2, LANES), used.dtype.type)
+    pairs = np.promote_types(used.dtype, np.complex64)
     for index, node in enumerate(nodes):
         data = node.data
         if data.shape[1] % LANES:
             data = np.zeros((symbols, blocks * LANES), data.dtype)
             data[:, : node.data.shape[1]] = node.data
-        samples = np.ascontiguousarray(data.view(data.real.dtype), used.dtype)
+        samples = np.ascontiguousarray(data, pairs).view(used.dtype)
         # numba compiles anew for read-only arrays, and those from the wire are.
         samples.flags.writeable = False
         fill_tiles(tiles, index, samples, used)

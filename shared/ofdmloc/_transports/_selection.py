@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ofdmloc._evidence import MAX_AMPLITUDE, Samples
+from ofdmloc._evidence import MAX_NORM, Samples
 from ofdmloc._layout import Layout
 from ofdmloc._plan import Plan
-from ofdmloc._transports._transport import Shipment, require_within
+from ofdmloc._transports._transport import Shipment, require_norm_within
 from ofdmloc._types import ComplexArray, IntArray
 
 
@@ -44,8 +44,8 @@ def restore(
     """Undo `select`, counting the variance of the quantization error as more noise."""
     layout, plan = shipment.layout, shipment.plan
     data_noise = 1 + data_distortion
-    for values in (pilots, data):
-        require_within(values.view(values.real.dtype), MAX_AMPLITUDE)
+    require_norm_within(pilots, MAX_NORM)
+    require_norm_within(data, MAX_NORM)
     data = data.reshape(plan.data_symbols, plan.data_subcarriers)
     if data_distortion:
         data = data * np.float32(data_noise**-0.5)

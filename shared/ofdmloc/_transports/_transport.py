@@ -64,13 +64,11 @@ class Transport(ABC):
         """The payload has the right size, but may hold anything."""
 
 
-def read_floats(payload: bytes, largest: float, count: int = -1) -> NDArray[np.float32]:
-    """Little-endian float32 values, refused unless all are finite and within `largest`."""
-    values = np.frombuffer(payload, "<f4", count)
-    require_within(values, largest)
-    return values
+def require_norm_within(values: NDArray[np.inexact[Any]], largest: float) -> None:
+    """One dot product finds NaN, infinity, and anything that would overflow a kernel."""
+    if not float(np.vdot(values, values).real) <= largest**2:
+        raise out_of_range()
 
 
-def require_within(values: NDArray[np.floating[Any]], largest: float) -> None:
-    if values.size and not -largest <= float(values.min()) <= float(values.max()) <= largest:
-        raise WireError("numbers that are not finite, or out of range")
+def out_of_range() -> WireError:
+    return WireError("numbers that are not finite, or out of range")

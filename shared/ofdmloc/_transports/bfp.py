@@ -3,7 +3,7 @@
 import numpy as np
 
 from ofdmloc._errors import WireError
-from ofdmloc._evidence import MAX_AMPLITUDE, Samples
+from ofdmloc._evidence import MAX_NORM, Samples
 from ofdmloc._layout import Layout
 from ofdmloc._plan import Plan
 from ofdmloc._transports._bits import pack_bits, unpack_bits
@@ -64,7 +64,7 @@ class BlockFloatingPoint(Transport):
 
     def unpack(self, packed: Packed, shipment: Shipment) -> Samples:
         layout, plan, unit = shipment.layout, shipment.plan, packed.scalars["unit"]
-        if unit > MAX_AMPLITUDE:
+        if unit > MAX_NORM:
             raise WireError(f"a unit of {unit:g}, which is out of range")
         mantissas, exponents = expand(packed.payload, self._bits)
         steps = np.exp2(exponents, dtype=np.float32)

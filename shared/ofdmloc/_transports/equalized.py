@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ofdmloc._evidence import MAX_AMPLITUDE, Sums
+from ofdmloc._evidence import MAX_SUMS_NORM, Sums
 from ofdmloc._layout import Layout
 from ofdmloc._plan import Plan
-from ofdmloc._transports._transport import Packed, Shipment, Transport, read_floats
+from ofdmloc._transports._transport import Packed, Shipment, Transport, require_norm_within
 
 
 class Equalized(Transport):
@@ -19,5 +19,6 @@ class Equalized(Transport):
         return Packed(prepared.values.astype("<c8").tobytes(), {"noise": prepared.noise})
 
     def unpack(self, packed: Packed, shipment: Shipment) -> Sums:
-        values = read_floats(packed.payload, MAX_AMPLITUDE).view(np.complex64)
+        values = np.frombuffer(packed.payload, "<c8")
+        require_norm_within(values, MAX_SUMS_NORM)
         return Sums(values, packed.scalars["noise"])

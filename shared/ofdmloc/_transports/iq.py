@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from ofdmloc._errors import WireError
-from ofdmloc._evidence import MAX_AMPLITUDE, Samples
+from ofdmloc._evidence import MAX_NORM, Samples
 from ofdmloc._layout import Layout
 from ofdmloc._plan import PILOTS_AS_PEAK, Plan
 from ofdmloc._transports._bits import pack_bits, packed_size, unpack_bits
@@ -72,7 +72,7 @@ def dequantize(payload: bytes, samples: int, bits: int) -> tuple[ComplexArray, f
     if not samples:
         return np.zeros(0, np.complex64), 0.0
     step, distortion = _HEADER.unpack_from(payload)
-    if not (0 <= step <= MAX_AMPLITUDE and 0 <= distortion <= MAX_AMPLITUDE**2):
+    if not (0 <= step <= MAX_NORM and 0 <= distortion <= MAX_NORM**2):
         raise WireError("a quantizer step that is not finite, or out of range")
     codes = unpack_bits(payload[_HEADER.size :], 2 * samples, bits)
     values = (codes.astype(np.float32) + np.float32(0.5)) * np.float32(step)

@@ -4,12 +4,11 @@ import struct
 
 import numpy as np
 
-from ofdmloc._evidence import MAX_AMPLITUDE, Sums
+from ofdmloc._evidence import MAX_SUMS_NORM, Sums
 from ofdmloc._layout import Layout
-from ofdmloc._limits import MAX_SUBCARRIERS
 from ofdmloc._plan import Plan
 from ofdmloc._profile import single_path, strongest_path
-from ofdmloc._transports._transport import Packed, Shipment, Transport, require_within
+from ofdmloc._transports._transport import Packed, Shipment, Transport, require_norm_within
 from ofdmloc._types import ComplexArray
 
 PEAK_FORMAT = struct.Struct("<dff")
@@ -23,7 +22,7 @@ def pack_peak(sums: ComplexArray, shipment: Shipment) -> bytes:
 def unpack_peak(payload: bytes, layout: Layout) -> ComplexArray:
     """The sums of that one path: near the peak they have the same correlation as the node's own."""
     range_m, real, imaginary = fields = PEAK_FORMAT.unpack(payload)
-    require_within(np.array(fields), MAX_AMPLITUDE * MAX_SUBCARRIERS)
+    require_norm_within(np.array(fields), MAX_SUMS_NORM)
     return single_path(range_m, complex(real, imaginary), layout)
 
 

@@ -11,7 +11,7 @@ from ofdmloc._layout import Layout
 from ofdmloc._limits import MAX_PHI_VALUES, check_limit
 from ofdmloc._plan import Plan
 from ofdmloc._profile import correlation_table, table_size
-from ofdmloc._transports._transport import Packed, Shipment, Transport, read_floats
+from ofdmloc._transports._transport import Packed, Shipment, Transport, out_of_range
 from ofdmloc._types import IntArray, RealArray
 
 # With cubic interpolation this leaves an error of a few parts in a million.
@@ -70,4 +70,7 @@ class PhiVector(Transport):
         return Packed(values.astype("<f4", copy=False).tobytes(), {"noise": prepared.noise})
 
     def unpack(self, packed: Packed, shipment: Shipment) -> Phi:
-        return Phi(read_floats(packed.payload, _LARGEST_VALUE), packed.scalars["noise"])
+        values = np.frombuffer(packed.payload, "<f4")
+        if not 0 <= float(values.min()) <= float(values.max()) <= _LARGEST_VALUE:
+            raise out_of_range()
+        return Phi(values, packed.scalars["noise"])
