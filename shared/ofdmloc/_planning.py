@@ -37,7 +37,7 @@ def make_plan(
         named_method = None if method is None else method_named(method)
         named_transport = None if transport is None else transport_named(transport)
         if named_method and named_transport:
-            _check_pair(named_method, named_transport)
+            check_pair(named_method, named_transport)
         wanted = Plan(method or "", transport or "", equalizer=equalizer, search=search)
         plan = plan_within(layout, snr, max_bytes, wanted)
     check_plan(plan, layout)
@@ -59,7 +59,7 @@ def transports_for(method: str) -> list[str]:
 def check_plan(plan: Plan, layout: Layout) -> None:
     """Refuse a plan that cannot work on this layout, or that is past a limit."""
     method, transport = method_named(plan.method), transport_named(plan.transport)
-    _check_pair(method, transport)
+    check_pair(method, transport)
     if plan.equalizer not in get_args(Equalizer):
         raise unknown_name("equalizer", plan.equalizer, get_args(Equalizer))
     if plan.search not in get_args(Search):
@@ -100,7 +100,7 @@ def _default_method(layout: Layout, transport: str | None) -> str:
     return DEFAULT_METHOD if layout.constellation.points is None else "mml_a"
 
 
-def _check_pair(method: Method, transport: Transport) -> None:
+def check_pair(method: Method, transport: Transport) -> None:
     if not method.accepts(transport):
         reason = "needs the data at the CPU" if not method.on_node else "works on the node alone"
         raise InputError(

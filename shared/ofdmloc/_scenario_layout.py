@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ofdmloc._constellation import Constellation, psk_points
+from ofdmloc._degrees import refuse_disguised_degrees
 from ofdmloc._errors import InputError
 from ofdmloc._layout import SPEED_OF_LIGHT_M_S, Layout, scene_around
 from ofdmloc._scenario import Scenario
@@ -45,6 +46,7 @@ def _geometry(scenario: Scenario) -> tuple[RealArray, RealArray, float]:
         raise InputError("node_positions_m mixes 2 and 3 coordinates. Give every node the same.")
     _check_count("nodes", scenario.nodes, "node_positions_m", len(listed))
     nodes = np.array(listed)
+    refuse_disguised_degrees("node_positions_m", nodes)
     return nodes, *scene_around(nodes, center, scenario.scene_radius_m)
 
 

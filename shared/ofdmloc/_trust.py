@@ -95,5 +95,6 @@ def _mirror_image(point: RealArray, problem: Problem, uncertainty_m: float) -> R
     mismatch = np.subtract(*problem.ranges_m(np.array([point, image])))
     if not layout.transmit_time_known:
         mismatch -= mismatch.mean()
-    indistinct = np.sqrt(np.mean(mismatch**2)) <= _SIGMAS * uncertainty_m + 1e-6
+    # N ranges of error s fix a position to dimensions * s / sqrt(N) at best.
+    indistinct = np.sqrt(np.mean(mismatch**2)) <= _SIGMAS * uncertainty_m / dimensions + 1e-6
     return image[:dimensions] if indistinct else None

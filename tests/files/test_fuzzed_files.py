@@ -1,36 +1,24 @@
-"""Whatever a file holds, it is read or refused: no other error, no warning, no hang.
-
-Seeded and quick by default. FUZZ_EXAMPLES=20000 runs that many fresh examples of each test.
-"""
+"""Whatever a file holds, it is read or refused: no other error, no warning, no hang."""
 
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import ofdmloc
 from files.forms import KEYS, mat5_bytes, npz_bytes, simulated_keys, write_mat73
+from fuzzing import fuzzed
 from ofdmloc._files import read_frame
 from ofdmloc._files.scenario_file import FILE_KEYS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-LONG_RUN = int(os.environ.get("FUZZ_EXAMPLES", 0))
-# Each -v7.3 file starts a process.
-EXAMPLES, SLOW_EXAMPLES = (LONG_RUN, LONG_RUN // 100 + 1) if LONG_RUN else (120, 4)
-fuzzed = settings(
-    max_examples=EXAMPLES,
-    derandomize=not LONG_RUN,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+SHARE = 1 / 5
 
 SMALL = simulated_keys(nodes=3, subcarriers=4, data_symbols=2, constellation_order=4)
 CONTAINERS = [
@@ -67,7 +55,7 @@ def edited(content, changes):
     return bytes(content)
 
 
-@fuzzed
+@fuzzed(120, SHARE)
 @given(st.sampled_from(CONTAINERS), edits)
 def test_a_damaged_frame_file_is_read_or_refused(content, changes):
     with suppress(ofdmloc.InputError):
@@ -82,7 +70,7 @@ def folder(tmp_path_factory):
     return path
 
 
-@settings(fuzzed, max_examples=SLOW_EXAMPLES)
+@fuzzed(4, SHARE)  # Each -v7.3 file starts a process.
 @given(changes=edits)
 def test_a_damaged_mat_73_file_is_read_or_refused(folder, changes):
     in_place = [(share, written, None) for share, written, _ in changes]
@@ -103,7 +91,7 @@ def odd_values(draw, key):
         )
 
 
-@fuzzed
+@fuzzed(120, SHARE)
 @given(st.data(), st.lists(st.sampled_from(KEYS), max_size=3), st.booleans())
 def test_any_arrays_give_a_finite_fix_or_a_refusal(data, changed, with_variances):
     keys = SMALL if with_variances else SMALL | {"noise_variance": None, "channel_variance": None}
@@ -122,7 +110,7 @@ def load_or_refuse(path, content):
         assert ofdmloc.load_scenario(path).nodes >= 2
 
 
-@fuzzed
+@fuzzed(120, SHARE)
 @given(sample=st.sampled_from(TEXTS), changes=edits)
 def test_a_damaged_scenario_or_table_is_read_or_refused(folder, sample, changes):
     suffix, content = sample
@@ -138,7 +126,7 @@ toml_values = st.recursive(
 scenario_keys = st.sampled_from([*ofdmloc.Scenario.model_fields, *FILE_KEYS])
 
 
-@fuzzed
+@fuzzed(120, SHARE)
 @given(keys=st.dictionaries(scenario_keys, toml_values, max_size=3))
 def test_any_values_give_a_scenario_or_a_refusal(folder, keys):
     text = "\n".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())

@@ -12,7 +12,7 @@ from ofdmloc._fuse import Fused
 from ofdmloc._locate import run_plan, snr_of
 from ofdmloc._methods import method_named
 from ofdmloc._plan import Equalizer, Search
-from ofdmloc._planning import _check_pair, make_plan
+from ofdmloc._planning import check_pair, make_plan
 from ofdmloc._transports import transport_named
 from ofdmloc_cli._options import (
     EqualizerOption,
@@ -40,7 +40,7 @@ class _Request:
         if self.transport is not None:
             transport = transport_named(self.transport)
             for method in methods:
-                _check_pair(method, transport)
+                check_pair(method, transport)
 
     def fuse(self, frame: Frame, method: str | None) -> Fused:
         choices = (method, self.transport, self.max_bytes, self.equalizer, self.search)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ofdmloc import _limits
 from ofdmloc._constellation import Constellation
+from ofdmloc._degrees import refuse_disguised_degrees
 from ofdmloc._errors import InputError, unknown_name
 from ofdmloc._files import values
-from ofdmloc._files.degrees import refuse_disguised_degrees
 from ofdmloc._files.keys import FORMAT_VERSION, FRAME_KEYS, REQUIRED_KEYS, Arrays
 from ofdmloc._files.nulls import carries_signal
 from ofdmloc._files.received import Received

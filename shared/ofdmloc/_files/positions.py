@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
+from ofdmloc._degrees import refuse_disguised_degrees
 from ofdmloc._errors import InputError, LimitError
 from ofdmloc._files.columns import DEGREES, METERS_PER_UNIT, Column, coordinate_columns, words_of
-from ofdmloc._files.degrees import refuse_disguised_degrees
 from ofdmloc._files.numerals import Cell, is_number, read_cells
 from ofdmloc._limits import MAX_NODES, check_limit
 from ofdmloc._types import RealArray

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ofdmloc._degrees import to_local_meters
 from ofdmloc._errors import InputError, unknown_name
 from ofdmloc._files import values
-from ofdmloc._files.degrees import refuse_disguised_degrees, to_local_meters
 from ofdmloc._files.positions import Positions, read_positions
 from ofdmloc._files.storage import FilePath, blaming, check_version, read_bytes
 from ofdmloc._files.text import MAX_TEXT_BYTES, decode
@@ -77,8 +77,6 @@ def _scenario(keys: dict[str, Any], folder: Path) -> Scenario:
     if positions is not None:
         keys["node_positions_m"] = _in_meters(positions, origin)
     scenario = Scenario(**keys)
-    if positions is None and scenario.node_positions_m is not None:
-        refuse_disguised_degrees("node_positions_m", np.array(scenario.node_positions_m))
     if positions is not None and geodetic and scenario.scene_center_m is not None:
         _refuse_center_in_degrees(scenario.scene_center_m, positions.values[0])
     return scenario

@@ -16,8 +16,8 @@ def refuse_disguised_degrees(what: str, positions: RealArray) -> None:
     if on_the_globe and 0 < spread < _MAX_SPREAD_DEG and reach.max() > max(1, 10 * spread):
         raise InputError(
             f"{what} looks like latitude and longitude: every node is within {spread:.2g} of "
-            f"({plane[0, 0]:g}, {plane[0, 1]:g}). Convert it to meters; a scenario does so for "
-            "node_positions_deg, and for CSV columns named latitude and longitude. "
+            f"({plane[0, 0]:g}, {plane[0, 1]:g}). Convert it to meters; a scenario file does so "
+            "for node_positions_deg, and for CSV columns named latitude and longitude. "
             "If these are meters, move the origin to one of the nodes."
         )
 
