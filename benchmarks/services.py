@@ -21,17 +21,12 @@ from urllib.parse import urlsplit
 import psutil
 
 import ofdmloc
-from benchmarks.literal import Literal
+from benchmarks.speed import FAIR_ENVIRONMENT, baseline_s
 from ofdmloc._serving.token import token_from_environment
 from ofdmloc_cli._launcher import Service, node_options, running_nodes
 
 CLIENTS = 32
 LINK_BPS = 1e6
-BASELINE_ENVIRONMENT = {
-    "MALLOC_MMAP_THRESHOLD_": str(2**30),
-    "MALLOC_TRIM_THRESHOLD_": str(2**30),
-    "OPENBLAS_NUM_THREADS": "1",
-}
 # In turn, so that the load mixes kernels, decoders and scenarios.
 LOAD_REQUESTS: list[dict[str, Any]] = [
     {},
@@ -92,19 +87,13 @@ def testbed(count: int) -> Iterator[Running]:
             cpu.stop()
 
 
-def literal_fix_s(seed: int) -> float:
-    literal, started = Literal(ofdmloc.simulate(seed=seed)), perf_counter()
-    literal.locate(literal.mml_fast)
-    return perf_counter() - started
-
-
-def baseline_s(count: int) -> float:
+def fair_baseline_s(count: int) -> float:
     """In a process whose malloc keeps its pages, or page faults would flatter the ratio."""
     with (
-        mock.patch.dict(os.environ, BASELINE_ENVIRONMENT),
+        mock.patch.dict(os.environ, FAIR_ENVIRONMENT),
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
     ):
-        return min(pool.map(literal_fix_s, range(count)))
+        return pool.submit(baseline_s, "mml_fast", count).result()
 
 
 def speed(five: Running, quick: bool) -> None:
@@ -115,7 +104,7 @@ def speed(five: Running, quick: bool) -> None:
             f"{ms[stage]:8.2f}" for stage in ("client", "total", "collect", "estimate")
         )
         print(f"  {method:14}{stages}")
-    baseline_ms = 1e3 * baseline_s(1 if quick else 3)
+    baseline_ms = 1e3 * fair_baseline_s(1 if quick else 3)
     print(
         f"NumPy baseline {baseline_ms:.0f} ms: mml_fast is {baseline_ms / ms['client']:.0f}x faster"
     )

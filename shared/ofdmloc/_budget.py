@@ -29,7 +29,7 @@ def plan_within(layout: Layout, snr: float, max_bytes: int, wanted: Plan) -> Pla
     return _best_plan(layout, float(f"{snr:.4g}"), int(max_bytes), wanted)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def _best_plan(layout: Layout, snr: float, max_bytes: int, wanted: Plan) -> Plan:
     forecast = Forecast(layout, snr)
     kinds = list(_kinds(layout, wanted))

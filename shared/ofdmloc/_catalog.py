@@ -19,11 +19,10 @@ def transports() -> dict[str, str]:
 
 def warm_up() -> None:
     """Compile the kernels, or load them from their cache, so that no later fix waits for them."""
-    tiny = Scenario(subcarriers=2, data_symbols=1, constellation_order=4)
+    tiny = Scenario(subcarriers=4, data_symbols=1, constellation_order=4)
     # A weak frame takes the paths that a strong one skips.
     for snr_db in (20, -20):
         frame = simulate(tiny, snr_db=snr_db)
         for method in METHODS:
             locate(frame, method)
-        for method in ("mml_fast", "mml_a"):
-            locate(frame, method, search="paper")
+    locate(frame, search="paper")

@@ -88,7 +88,8 @@ class Constellation:
 
     @cached_property
     def _qam_axes(self) -> tuple[RealArray, RealArray, RealArray]:
-        orders = np.repeat(self.orders, 2, axis=1)
+        # One row serves for all where the orders are broadcast over the symbols.
+        orders = np.repeat(self.orders if self.orders.strides[0] else self.orders[:1], 2, axis=1)
         scale = qam_level_scale(np.maximum(orders, 4)).astype(np.float32)
         return scale, np.sqrt(orders, dtype=np.float32) - 1, (orders > 0) / scale
 
