@@ -78,6 +78,7 @@ _COLUMNS: dict[str, Callable[[FixDict], str]] = {
     "transport": lambda fix: fix["transport"],
     "position\n(m)": lambda fix: ", ".join(f"{value:.3f}" for value in fix["position_m"]),
     "error\n(m)": lambda fix: f"{fix['error_m']:.3f}" if "error_m" in fix else _UNKNOWN,
+    "RMSE\n(m)": lambda fix: f"{fix['rmse_m']:.3f}" if "rmse_m" in fix else _UNKNOWN,
     "uncertainty\n(m)": lambda fix: f"{fix['uncertainty_m']:.3f}",
     "payload\n(B/node)": lambda fix: _bytes_per_node(fix, "payload"),
     "uplink\n(B/node)": lambda fix: _bytes_per_node(fix, "uplink"),

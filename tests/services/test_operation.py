@@ -168,5 +168,6 @@ def test_demo_prints_a_row_for_each_method_and_leaves_no_process():
     assert not any(child.is_running() for child in children)
     rows = {line.split()[0]: line for line in reversed(table.splitlines()) if line.strip()}
     assert set(ofdmloc.methods()) - set(rows) == {"mml_exact"}
-    error_m = ofdmloc.locate(ofdmloc.simulate(seed=1), "pilot").error_m
-    assert {f"{error_m:.3f}", "6,400"} <= set(rows["pilot"].split())
+    errors = [ofdmloc.locate(ofdmloc.simulate(seed=seed), "pilot").error_m for seed in range(20)]
+    rmse_m = (sum(error**2 for error in errors) / 20) ** 0.5
+    assert {f"{errors[1]:.3f}", f"{rmse_m:.3f}", "6,400"} <= set(rows["pilot"].split())

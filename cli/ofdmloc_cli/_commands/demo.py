@@ -1,19 +1,21 @@
 """`ofdmloc demo`."""
 
 import contextlib
+import math
 import os
 import sys
 
 from ofdmloc import Scenario
 from ofdmloc._serving.token import TOKEN_VARIABLE
 from ofdmloc_cli._options import JsonOption, SeedOption, SnrOption
-from ofdmloc_cli._output import print_fixes
+from ofdmloc_cli._output import FixDict, print_fixes
 
 _SMALL_BUDGET_BYTES = 1024
+_RMSE_FRAMES = 20
 
 
 def demo(snr_db: SnrOption = None, seed: SeedOption = 1, as_json: JsonOption = False) -> None:
-    """Start a testbed, compare the methods on one frame, and stop it."""
+    """Start a testbed, compare the methods, and stop it."""
     from ofdmloc_cli._client import CpuClient
     from ofdmloc_cli._launcher import Service, node_options, running_nodes
 
@@ -25,7 +27,6 @@ def demo(snr_db: SnrOption = None, seed: SeedOption = 1, as_json: JsonOption = F
         for name, value in os.environ.items()
         if name == TOKEN_VARIABLE or not name.startswith("OFDMLOC_")
     }
-    frame = {"seed": seed, "snr_db": snr_db}
     with contextlib.ExitStack() as stack:
         nodes = stack.enter_context(running_nodes(scenario.nodes))
         urls = node_options([node.url for node in nodes])
@@ -35,10 +36,19 @@ def demo(snr_db: SnrOption = None, seed: SeedOption = 1, as_json: JsonOption = F
             node.wait_until("/healthz")
         cpu.wait_until("/readyz")
         client = stack.enter_context(CpuClient(cpu.url))
-        client.post("/v1/compare", frame)  # Fills the caches, so that the times are typical.
-        fixes = client.post("/v1/compare", frame)["fixes"]
-        fixes.append(client.post("/v1/fix", {**frame, "max_bytes": _SMALL_BUDGET_BYTES}))
-    _say(f"One frame at {scenario.snr_db:g} dB, seed {seed}:\n")
+
+        def compare(seed: int | None) -> list[FixDict]:
+            frame = {"seed": seed, "snr_db": snr_db}
+            frugal = client.post("/v1/fix", {**frame, "max_bytes": _SMALL_BUDGET_BYTES})
+            return [*client.post("/v1/compare", frame)["fixes"], frugal]
+
+        # One frame may flatter any method. These also fill the caches, so its times are typical.
+        trials = [compare(other) for other in range(_RMSE_FRAMES)]
+        fixes = [
+            {**fix, "rmse_m": math.hypot(*(row["error_m"] for row in rows)) / _RMSE_FRAMES**0.5}
+            for fix, *rows in zip(compare(seed), *trials, strict=True)
+        ]
+    _say(f"At {scenario.snr_db:g} dB: seed {seed}, and the RMSE of {_RMSE_FRAMES} frames.\n")
     print_fixes(fixes, as_json)
     _say(
         f"\nThe last row is the best choice for {_SMALL_BUDGET_BYTES:,} B a node. "
