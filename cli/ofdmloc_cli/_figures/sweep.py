@@ -86,7 +86,7 @@ def _styles(settings: Settings, rows: Sequence[Row]) -> list[dict[str, Any]]:
     for index, (_, transport) in enumerate(settings.pairs):
         own = rows[index :: len(settings.pairs)]
         method, carrier = (_only(own, column) for column in ("method", "transport"))
-        style = method_style(method) if method else dict(BUDGET_STYLE)
+        style: dict[str, Any] = method_style(method) if method else dict(BUDGET_STYLE)
         if len(transports) > 1:
             place = transports.index(transport)
             style["linestyle"] = _TRANSPORT_LINES[place % len(_TRANSPORT_LINES)]
