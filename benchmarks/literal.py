@@ -1,4 +1,4 @@
-"""The paper's estimators as it states them, in NumPy: the baseline for speed, and the tests' oracle.
+"""The paper's estimators as it states them, in NumPy: the speed baseline and the tests' oracle.
 
 Nothing here comes from the library but the frame's arrays. Each candidate position is one
 vectorized evaluation; the search is the 40 x 40 grid, then Nelder-Mead.
@@ -48,7 +48,7 @@ class Literal:
         pilot_term, combined, power = self._common(position)
         energy = 2 * (self.order - 1) / 3
         levels = np.arange(1, math.isqrt(self.order), 2)[:, None, None, None]
-        # 2 cosh(x) exp(-w) = exp(x - w) + exp(-x - w), relative to the largest so as not to overflow.
+        # 2 cosh(x) exp(-w) = exp(x - w) + exp(-x - w), over the largest lest it overflow.
         swing = 2 * levels * np.abs([combined.real, combined.imag]) / math.sqrt(energy)
         weight = levels**2 * power / energy
         largest = (swing - weight).max(axis=0)

@@ -121,7 +121,7 @@ def _newton(
     radius: float,
     move: RealArray,
 ) -> float:
-    """Fill in the Newton `move` of the point; return the largest change of a range that it means."""
+    """Fill in the Newton `move` of the point; return the most that it changes a range."""
     (count, dimensions), unknowns = nodes.shape, len(point)
     ranges, slopes = np.empty(count), np.empty((count, unknowns))
     place(point, nodes, ranges, slopes)
