@@ -10,7 +10,7 @@ demo: $(VENV)/.runtime
 
 test: $(VENV)/.dev
 	$(BIN)/python -c "import ofdmloc; ofdmloc.warm_up()"
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # Needs a Docker engine. BASE_IMAGE=stand-in builds a base image without trying to pull one.
 test-compose: $(VENV)/.dev $(VENV)/compose/bin/docker-compose

@@ -13,6 +13,7 @@ from ofdmloc._types import ComplexArray, IntArray, RealArray
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MIN_AXIS_POINTS = 40
 POINTS_PER_RESOLUTION_CELL = 4
+_LEAST_SCENE_RADIUS_M = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +55,19 @@ class Layout:
             _limits.MAX_GRID_POINTS,
             "Give a smaller scene_radius_m, or use less bandwidth.",
         )
-        self._check_nodes()
+        self._check_geometry()
 
-    def _check_nodes(self) -> None:
+    def _check_geometry(self) -> None:
         places = len(set(map(tuple, self.node_positions_m.tolist())))
         if places < self.unknowns:
             raise InputError(
                 f"The nodes stand in {places} place(s), but a fix with {self.unknowns} unknowns "
                 f"needs {self.unknowns} or more. Raise nodes, or add to node_positions_m."
+            )
+        if self.scene_radius_m < _LEAST_SCENE_RADIUS_M:
+            raise InputError(
+                f"The scene's radius comes to {self.scene_radius_m:.2g} m, under "
+                f"{_LEAST_SCENE_RADIUS_M:g} m. Give node_positions_m and scene_radius_m in meters."
             )
 
     @property

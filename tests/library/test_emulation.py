@@ -99,6 +99,7 @@ def test_listed_nodes_replace_the_count_and_survive_other_changes():
         ({"node_positions_m": [[0, 0], [1, 1, 1]]}, "mixes 2 and 3"),
         ({"node_positions_m": [[0, 0], [5, 5]], "nodes": 3}, "nodes is 3"),
         ({"node_positions_m": [[50.668, 4.612], [50.669, 4.615], [50.67, 4.61]]}, "latitude"),
+        ({"node_positions_m": [[1e-300, 1e-300], [1e-300, 0]]}, "radius comes to"),
         ({"subcarrier_indices": [1, 2, 2]}, "repeats"),
         ({"pilots": [[1], [0], [0]]}, "fewer than 2 subcarriers"),
     ],
