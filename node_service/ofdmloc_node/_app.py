@@ -14,7 +14,7 @@ from ofdmloc._serving.guard import Guard, body_of
 from ofdmloc._serving.lane import Lane
 from ofdmloc._serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest
 from ofdmloc._serving.openapi import json_body, refusals
-from ofdmloc_node._pacing import PacedResponse
+from ofdmloc_node._pacing import PacedResponse, give_way
 from ofdmloc_node._task import task_for
 
 _OPEN_PATHS = ("/healthz", "/openapi.json")
@@ -62,6 +62,8 @@ def create_app(token: str | None) -> FastAPI:
         """Synthesize this node's observations and ship them. The CPU sends the body as msgpack."""
         parse = from_json if "json" in request.headers.get("content-type", "") else from_msgpack
         task = task_for(parse(NodeRequest, body_of(request.scope)), request.path_params["node"])
+        if task.request.link is not None:
+            await give_way(task.request.link, task.payload_bytes)
         if task.is_small:
             body = task.report()
         else:

@@ -10,6 +10,13 @@ from ofdmloc._serving.node_request import MSGPACK, Uplink
 
 _SLICE_S = 0.02
 _TIMER_RESOLUTION_S = 0.001
+_GIVE_WAY_S = 0.004
+
+
+async def give_way(link: Uplink, payload_bytes: int) -> None:
+    """Let nodes that share this core start their links' clocks, if computing can wait."""
+    if link.seconds_for(payload_bytes) > 4 * _GIVE_WAY_S:
+        await asyncio.sleep(_GIVE_WAY_S)
 
 
 class PacedResponse(Response):

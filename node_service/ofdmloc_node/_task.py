@@ -32,6 +32,10 @@ class Task:
         decisions = samples * (1 if points is None else len(points))
         return decisions + layout.grid_points + layout.index_span <= _SMALL_VALUES
 
+    @property
+    def payload_bytes(self) -> int:
+        return payload_bytes(self.layout, self.request.plan)
+
     def report(self) -> bytes:
         sent = transmit(self.scenario, self.request.seed, self.request.ue_position_m)
         observation = observe(self.scenario, sent, self.node)

@@ -22,7 +22,7 @@ def add_method_as_documented(site):
         shutil.copytree(package.parent, site / package.parent.name)
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     section = page.partition("## Adding a method")[2].partition("\n## ")[0]
-    source, line = re.findall(r"```py\w*\n(.*?)```", section, re.DOTALL)
+    source, line = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
     assert line.count("\n") == 1
     name, module = re.search(r'Method\("(\w+)".* "(\w+):', line).groups()
 
