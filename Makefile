@@ -26,7 +26,7 @@ bench: $(VENV)/.dev
 
 fuzz: $(VENV)/.dev
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(BIN)/pytest -s tests/services/test_fuzz.py \
-		tests/files/test_fuzzed_files.py tests/library/test_fuzzed_reports.py
+		tests/files/test_fuzzed_files.py tests/report/test_fuzzed_reports.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

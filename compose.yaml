@@ -1,4 +1,4 @@
-# Five nodes and a CPU at http://127.0.0.1:8000. See docs/compose.md.
+# Five nodes and a CPU at http://127.0.0.1:8000. See docs/guide/compose.md.
 x-service: &service
   image: ${IMAGE:-ofdmloc}
   init: true

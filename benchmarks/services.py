@@ -22,8 +22,8 @@ import psutil
 
 import ofdmloc
 from benchmarks.speed import FAIR_ENVIRONMENT, baseline_s
-from ofdmloc._serving.token import token_from_environment
 from ofdmloc_cli._launcher import Service, node_options, running_nodes
+from ofdmloc_serving.token import token_from_environment
 
 CLIENTS = 32
 LINK_BPS = 1e6

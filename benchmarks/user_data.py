@@ -1,4 +1,4 @@
-"""The figures of docs/frames.md and docs/multipath.md.
+"""The figures of docs/reference/frames.md and docs/guide/echoes.md.
 
 python benchmarks/user_data.py {reading,variances,multipath,measured} [--trials N]
 """

@@ -15,7 +15,7 @@ import ofdmloc
 from ofdmloc_cli._app import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGE = Path(ofdmloc.__file__).parent
 # Commands that serve until they are stopped, or need a cluster or minutes, have tests of their own.
 RUNS_HERE = re.compile(r"curl |ofdmloc (fix|simulate|locate|sweep)(?!.*--scheduler)")

@@ -6,7 +6,7 @@ from typing import Any, Self
 import httpx
 
 from ofdmloc import InputError, OfdmlocError
-from ofdmloc._serving.token import TOKEN_VARIABLE, token_from_environment
+from ofdmloc_serving.token import TOKEN_VARIABLE, token_from_environment
 
 # A slow emulated link or the paper's search can keep a fix waiting for a minute or more.
 _TIMEOUT = httpx.Timeout(600, connect=5)

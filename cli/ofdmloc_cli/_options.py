@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import ofdmloc
-from ofdmloc._plan import Equalizer, Search
+from ofdmloc._model import Equalizer, Search
 
 _METHODS = ", ".join(ofdmloc.methods())
 _TRANSPORTS = ", ".join(ofdmloc.transports())

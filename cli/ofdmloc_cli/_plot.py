@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from ofdmloc import InputError
-from ofdmloc._fuse import Fused
-from ofdmloc._limits import check_limit
+from ofdmloc._fuse import Fused, View, drawing
+from ofdmloc._model import check_limit
 from ofdmloc_cli._output import FixDict
 
 PlotOption = Annotated[
@@ -69,12 +69,9 @@ class LocalPlot:
             _save(self._frames, self._path)
 
     def _add(self, file: str, fused: Sequence[Fused]) -> None:
-        from ofdmloc_cpu._requests import Surface
-        from ofdmloc_cpu._surface import drawing
-
         fixes = [{"file": file, **one.fix.to_dict()} for one in fused]
-        surface = Surface.model_validate({"zoom_radius_m": _zoom_radius_m(fixes)})
-        self._frames.append([fixes[0] | drawing(fused[0], fused[0].fix, surface), *fixes[1:]])
+        view = View(zoom_radius_m=_zoom_radius_m(fixes))
+        self._frames.append([fixes[0] | drawing(fused[0], view), *fixes[1:]])
 
 
 def _zoom_radius_m(fixes: Sequence[FixDict]) -> float:

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from typer import Option
 
 import ofdmloc
-from ofdmloc._serving.token import TOKEN_VARIABLE, token_from_environment
 from ofdmloc_cli._output import print_warning
+from ofdmloc_serving.token import TOKEN_VARIABLE, token_from_environment
 
 LOOPBACK = "127.0.0.1"
 CPU_PORT = 8000
@@ -72,7 +72,7 @@ def base_scenario(path: Path | None) -> ofdmloc.Scenario:
 
 def announce(name: str, listener: socket.socket) -> None:
     """Say where the service listens. A launcher reads the URL from the end of this line."""
-    from ofdmloc._serving.server import is_loopback, url_of
+    from ofdmloc_serving.server import is_loopback, url_of
 
     if token_from_environment() is None and not is_loopback(listener):
         print_warning(

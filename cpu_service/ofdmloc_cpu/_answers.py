@@ -3,8 +3,8 @@
 from pydantic import BaseModel, Field
 
 import ofdmloc
+from ofdmloc._exchange import default_transport, transports_for
 from ofdmloc._methods import DEFAULT_METHOD
-from ofdmloc._planning import default_transport, transports_for
 
 
 class NodeBytes(BaseModel):

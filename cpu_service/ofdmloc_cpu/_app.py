@@ -5,14 +5,14 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi_offline import FastAPIOffline
 
 import ofdmloc
-from ofdmloc._serving.bodies import from_json
-from ofdmloc._serving.guard import Guard, body_of
-from ofdmloc._serving.openapi import declare_token, json_body, refusals
-from ofdmloc._serving.refusal import RETRY_SOON, Refusal
 from ofdmloc_cpu import _answers, _metrics, _requests, _upload
 from ofdmloc_cpu._console import mount_console
 from ofdmloc_cpu._cpu import Cpu
 from ofdmloc_cpu._orders import compare_order, fix_order
+from ofdmloc_serving.bodies import from_json
+from ofdmloc_serving.guard import Guard, body_of
+from ofdmloc_serving.openapi import declare_token, json_body, refusals
+from ofdmloc_serving.refusal import RETRY_SOON, Refusal
 
 _OPEN_PATHS = ("/", "/healthz", "/readyz", "/docs", "/openapi.json", "/favicon.ico")
 _OPEN_FOLDERS = ("/console/", "/docs/")

@@ -1,6 +1,6 @@
 """One TCP connection to a node, with every byte on it counted.
 
-A general HTTP client hides the framing that has to be counted, and takes longer over an exchange
+A general HTTP client hides the framing that has to be counted, and takes longer over a call
 than a node does. So this writes requests itself, and leaves parsing to httptools.
 """
 
@@ -19,7 +19,7 @@ class NodeFault(Exception):
 
 
 @dataclass(slots=True)
-class Exchange:
+class Call:
     """One request's reply, and the bytes that crossed the connection, whether or not it ended."""
 
     max_uplink: int
@@ -31,14 +31,14 @@ class Exchange:
 
 
 class Connection(asyncio.Protocol):
-    """Carries one exchange at a time."""
+    """Carries one call at a time."""
 
     _transport: asyncio.Transport
 
     def __init__(self) -> None:
         self.idle_since_s = 0.0
         self._parser: httptools.HttpResponseParser | None = httptools.HttpResponseParser(self)
-        self._pending: tuple[Exchange, asyncio.Future[None]] | None = None
+        self._pending: tuple[Call, asyncio.Future[None]] | None = None
         self._chunks: list[bytes] = []
 
     @property
@@ -46,17 +46,17 @@ class Connection(asyncio.Protocol):
         return not self._transport.is_closing()
 
     def close(self) -> None:
-        """An exchange under way hears no more."""
+        """A call under way hears no more."""
         self._finish()
         self._transport.abort()
 
-    def send(self, head: bytes, body: bytes, exchange: Exchange) -> asyncio.Future[None]:
-        """The future is done when `exchange` has its reply or its fault."""
+    def send(self, head: bytes, body: bytes, call: Call) -> asyncio.Future[None]:
+        """The future is done when `call` has its reply or its fault."""
         done = asyncio.get_running_loop().create_future()
-        self._pending = exchange, done
+        self._pending = call, done
         if self.is_open:
             self._transport.writelines((head, body))
-            exchange.downlink += len(head) + len(body)
+            call.downlink += len(head) + len(body)
         else:
             self.connection_lost(None)
         return done
@@ -68,9 +68,9 @@ class Connection(asyncio.Protocol):
         if self._pending is None or self._parser is None:
             self.close()
             return
-        exchange = self._pending[0]
-        exchange.uplink += len(data)
-        if exchange.uplink > exchange.max_uplink:
+        call = self._pending[0]
+        call.uplink += len(data)
+        if call.uplink > call.max_uplink:
             self._fail("bad_reply", "wrong shape: its reply is far longer than was asked for")
             return
         try:
@@ -95,9 +95,9 @@ class Connection(asyncio.Protocol):
     def on_message_complete(self) -> None:
         if self._pending is None or self._parser is None:
             return
-        exchange = self._pending[0]
-        exchange.status = self._parser.get_status_code()
-        exchange.body = b"".join(self._chunks)
+        call = self._pending[0]
+        call.status = self._parser.get_status_code()
+        call.body = b"".join(self._chunks)
         self._finish()
         if not self._parser.should_keep_alive():
             self.close()

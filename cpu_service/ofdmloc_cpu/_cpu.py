@@ -13,11 +13,11 @@ from time import perf_counter
 from typing import Any, TypeVar
 
 import ofdmloc
-from ofdmloc._report import payload_bytes
-from ofdmloc._serving.lane import Lane
-from ofdmloc_cpu._connection import NodeFault
+from ofdmloc._exchange import Exchange
+from ofdmloc._model import Plan
+from ofdmloc_cpu._connection import Call, NodeFault
 from ofdmloc_cpu._discovery import Discovery
-from ofdmloc_cpu._fixing import collect, estimate
+from ofdmloc_cpu._fixing import answer_of, collect, hear
 from ofdmloc_cpu._health import Health
 from ofdmloc_cpu._metrics import Metrics
 from ofdmloc_cpu._node_client import NodeClient, split_address
@@ -25,6 +25,7 @@ from ofdmloc_cpu._orders import Order
 from ofdmloc_cpu._places import Places
 from ofdmloc_cpu._requests import Emulation, LocateOptions
 from ofdmloc_cpu._upload import locate_upload
+from ofdmloc_serving.work_queue import WorkQueue
 
 _log = logging.getLogger("ofdmloc.cpu")
 _MAX_THREADS = 4
@@ -49,9 +50,9 @@ class Cpu:
         self._node_timeout_s = node_timeout_s
         # Large requests go one at a time, which bounds memory, and hold up no ordinary one.
         threads = min(os.cpu_count() or 1, _MAX_THREADS)
-        self._ordinary = Lane("ordinary", running=32, waiting=128, threads=threads)
-        self._large = Lane("large", running=1, waiting=32, threads=1)
-        self._planning = Lane("planning", running=2, waiting=256, threads=2)
+        self._ordinary = WorkQueue("ordinary", running=32, waiting=128, threads=threads)
+        self._large = WorkQueue("large", running=1, waiting=32, threads=1)
+        self._planning = WorkQueue("planning", running=2, waiting=256, threads=2)
         self.metrics = Metrics([self._planning, self._ordinary, self._large])
         self._warm: Future[None] = Future()
 
@@ -83,23 +84,32 @@ class Cpu:
     async def fixes(self, order: Order) -> list[dict[str, Any]]:
         """One after another, so that each one's timing is its own."""
         await self._until_warm()
-        lane = self._large if order.is_large else self._ordinary
-        fixes, given_up = [], dict[int, NodeFault]()
-        async with lane:
-            for plan in order.plans:
+        queue = self._large if order.is_large else self._ordinary
+        given_up: dict[int, NodeFault] = {}
+        async with queue:
+            return [await self._fix(order, plan, queue, given_up) for plan in order.plans]
+
+    async def _fix(
+        self, order: Order, plan: Plan, queue: WorkQueue, given_up: dict[int, NodeFault]
+    ) -> dict[str, Any]:
+        exchange, collect_s = Exchange(order.layout, plan), 0.0
+        faults: dict[int, NodeFault] = {}
+
+        def advance(calls: dict[int, Call]) -> dict[str, Any] | None:
+            hear(exchange, calls)
+            return None if exchange.questions else answer_of(exchange, order, collect_s)
+
+        try:
+            while True:
                 started_s = perf_counter()
-                exchanges = await collect(order, plan, self._node_timeout_s, given_up)
-                collect_s = perf_counter() - started_s
-                try:
-                    work = partial(estimate, order, plan, exchanges, started_s, collect_s)
-                    fixes.append(await lane.run(work))
-                finally:
-                    self.metrics.count_exchanges(plan, exchanges, payload_bytes(order.layout, plan))
-                self.metrics.count_fix(fixes[-1])
-                for node, exchange in enumerate(exchanges):
-                    if exchange.fault is not None and exchange.fault.kind == "timeout":
-                        given_up[node] = exchange.fault
-        return fixes
+                calls = await collect(order, exchange.questions, self._node_timeout_s, given_up)
+                collect_s += perf_counter() - started_s
+                faults |= {node: call.fault for node, call in calls.items() if call.fault}
+                if fix := await queue.run(partial(advance, calls)):
+                    self.metrics.count_fix(fix)
+                    return fix
+        finally:
+            self.metrics.count_ledger(plan, exchange.ledger, faults)
 
     async def locate(self, content: bytes, options: LocateOptions) -> dict[str, Any]:
         """Any upload counts as large: a small file can unpack to a large frame."""

@@ -7,11 +7,11 @@ import json
 from time import monotonic
 from typing import Any
 
+from ofdmloc._fuse import scene_of
+from ofdmloc._model import layout_of
 from ofdmloc._report import WIRE_VERSION
-from ofdmloc._scenario_layout import layout_of
-from ofdmloc._serving.node_request import VERSION_PATH
 from ofdmloc_cpu._places import Place, Places
-from ofdmloc_cpu._surface import scene_of
+from ofdmloc_serving.node_request import VERSION_PATH
 
 _MAX_PROBE_S = 1.0
 _VERSION_BYTES = 256
@@ -66,11 +66,11 @@ class Health:
         return await asyncio.shield(self._round)
 
     async def _probe(self, place: Place) -> tuple[Place, str | None]:
-        exchange = await place.ask(VERSION_PATH, b"", _VERSION_BYTES, self._timeout_s)
-        if exchange.fault is not None:
-            return place, str(exchange.fault)
+        call = await place.ask(VERSION_PATH, b"", _VERSION_BYTES, self._timeout_s)
+        if call.fault is not None:
+            return place, str(call.fault)
         try:
-            version = json.loads(exchange.body)["wire_version"]
+            version = json.loads(call.body)["wire_version"]
         except (ValueError, TypeError, KeyError, RecursionError):
             return place, "it does not answer as a node does"
         if version != WIRE_VERSION:

@@ -2,15 +2,16 @@
 
 import json
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import prometheus_client
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from ofdmloc._plan import Plan
-from ofdmloc._serving.lane import Lane
-from ofdmloc_cpu._connection import Exchange
+from ofdmloc._exchange import Ledger
+from ofdmloc._model import Plan
+from ofdmloc_cpu._connection import NodeFault
+from ofdmloc_serving.work_queue import WorkQueue
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -21,7 +22,7 @@ _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5
 class Metrics:
     """Labels come from the tables of methods and transports and from node indices: all bounded."""
 
-    def __init__(self, lanes: Iterable[Lane]) -> None:
+    def __init__(self, queues: Iterable[WorkQueue]) -> None:
         prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -49,19 +50,16 @@ class Metrics:
         waiting = Gauge(
             "ofdmloc_waiting_requests", "Requests in a queue.", ["queue"], registry=registry
         )
-        for lane in lanes:
-            waiting.labels(lane.name).set_function(lane.waiting)
+        for queue in queues:
+            waiting.labels(queue.name).set_function(queue.waiting)
 
-    def count_exchanges(self, plan: Plan, exchanges: Sequence[Exchange], payload: int) -> None:
-        """Count them whether or not a fix came of them."""
-        for node, exchange in enumerate(exchanges):
-            labels = plan.method, plan.transport, node
-            self._bytes.labels(*labels, "uplink").inc(exchange.uplink)
-            self._bytes.labels(*labels, "downlink").inc(exchange.downlink)
-            if exchange.fault is None:
-                self._bytes.labels(*labels, "payload").inc(payload)
-            else:
-                self._failures.labels(node, exchange.fault.kind).inc()
+    def count_ledger(self, plan: Plan, ledger: Ledger, faults: Mapping[int, NodeFault]) -> None:
+        """Count an exchange whether or not a fix came of it."""
+        for node, account in ledger.accounts.items():
+            for kind, size in account.items():
+                self._bytes.labels(plan.method, plan.transport, node, kind).inc(size)
+        for node in ledger.lost:
+            self._failures.labels(node, faults[node].kind if node in faults else "bad_reply").inc()
 
     def count_fix(self, fix: Mapping[str, Any]) -> None:
         self._fixes.labels(fix["method"], fix["transport"]).inc()

@@ -1,4 +1,4 @@
-"""The CPU's client of one node: kept-alive connections, and one deadline for a whole exchange."""
+"""The CPU's client of one node: kept-alive connections, and one deadline for a whole call."""
 
 import asyncio
 import json
@@ -8,10 +8,10 @@ from time import monotonic
 from urllib.parse import quote, urlsplit
 
 from ofdmloc import InputError
-from ofdmloc._serving.limits import KEEP_ALIVE_S
-from ofdmloc._serving.node_request import MSGPACK
-from ofdmloc._serving.token import TOKEN_VARIABLE
-from ofdmloc_cpu._connection import Connection, Exchange, NodeFault
+from ofdmloc_cpu._connection import Call, Connection, NodeFault
+from ofdmloc_serving.node_request import MSGPACK
+from ofdmloc_serving.quotas import KEEP_ALIVE_S
+from ofdmloc_serving.token import TOKEN_VARIABLE
 
 _MAX_IDLE_CONNECTIONS = 32
 _MAX_IDLE_S = KEEP_ALIVE_S / 2
@@ -49,44 +49,42 @@ class NodeClient:
             self._headers += f"authorization: Bearer {token}\r\n"
         self._idle: list[Connection] = []
 
-    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Exchange:
-        """POST the body, or GET if it is empty. What goes wrong is in the exchange's `fault`."""
+    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Call:
+        """POST the body, or GET if it is empty. What goes wrong is in the call's `fault`."""
         head = f"{'POST' if body else 'GET'} {self._prefix}{path} HTTP/1.1\r\n{self._headers}"
         if body:
             head += f"content-type: {MSGPACK}\r\ncontent-length: {len(body)}\r\n"
-        exchange = Exchange(max_uplink=2 * reply_bytes + _MAX_FRAMING_BYTES)
+        call = Call(max_uplink=2 * reply_bytes + _MAX_FRAMING_BYTES)
         try:
             async with asyncio.timeout(timeout_s):
-                await self._exchange(f"{head}\r\n".encode(), body, exchange)
+                await self._exchange(f"{head}\r\n".encode(), body, call)
         except TimeoutError:
-            came = f"only {exchange.uplink:,} B of its reply" if exchange.uplink else "no reply"
-            exchange.fault = NodeFault("timeout", f"timed out, with {came} in {timeout_s:.3g} s")
+            came = f"only {call.uplink:,} B of its reply" if call.uplink else "no reply"
+            call.fault = NodeFault("timeout", f"timed out, with {came} in {timeout_s:.3g} s")
         except OSError as error:
-            exchange.fault = NodeFault("unreachable", f"cannot connect ({_reason(error)})")
-        if exchange.fault is None and exchange.status != 200:
-            exchange.fault = NodeFault("refused", _refusal(exchange))
-        return exchange
+            call.fault = NodeFault("unreachable", f"cannot connect ({_reason(error)})")
+        if call.fault is None and call.status != 200:
+            call.fault = NodeFault("refused", _refusal(call))
+        return call
 
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close()
 
-    async def _exchange(self, head: bytes, body: bytes, exchange: Exchange) -> None:
+    async def _exchange(self, head: bytes, body: bytes, call: Call) -> None:
         if (connection := self._kept_alive()) is not None:
-            await self._over(connection, head, body, exchange)
-            if exchange.fault is None or exchange.uplink:
+            await self._over(connection, head, body, call)
+            if call.fault is None or call.uplink:
                 return
             # The node may have restarted since. It keeps no state, so asking again is safe.
-            exchange.fault = None
+            call.fault = None
         loop = asyncio.get_running_loop()
         _, connection = await loop.create_connection(Connection, self.host, self._port)
-        await self._over(connection, head, body, exchange)
+        await self._over(connection, head, body, call)
 
-    async def _over(
-        self, connection: Connection, head: bytes, body: bytes, exchange: Exchange
-    ) -> None:
+    async def _over(self, connection: Connection, head: bytes, body: bytes, call: Call) -> None:
         try:
-            await connection.send(head, body, exchange)
+            await connection.send(head, body, call)
         except asyncio.CancelledError:
             # Its late reply would pass for the next request's. The others may be as dead.
             connection.close()
@@ -113,11 +111,11 @@ def _reason(error: OSError) -> str:
     return os.strerror(error.errno).lower() if error.errno else "connection refused"
 
 
-def _refusal(exchange: Exchange) -> str:
-    if exchange.status == 401:
+def _refusal(call: Call) -> str:
+    if call.status == 401:
         return f"it refused the token: give the CPU and its nodes the same {TOKEN_VARIABLE}"
     try:
-        detail = f", {json.loads(exchange.body)['detail']!a:.200}"
+        detail = f", {json.loads(call.body)['detail']!a:.200}"
     except (ValueError, TypeError, KeyError, RecursionError):
         detail = ""
-    return f"it answered HTTP {exchange.status}{detail}"
+    return f"it answered HTTP {call.status}{detail}"

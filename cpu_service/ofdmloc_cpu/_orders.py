@@ -6,18 +6,14 @@ from dataclasses import dataclass
 from itertools import product
 
 from ofdmloc import InputError, Scenario
-from ofdmloc._layout import Layout
+from ofdmloc._exchange import check_work, make_plan, plan_work, surface_work
 from ofdmloc._methods import METHODS
-from ofdmloc._plan import Plan
-from ofdmloc._planning import check_work, make_plan, plan_work
+from ofdmloc._model import Layout, Plan, RealArray, layout_of
+from ofdmloc._observe import place_transmitter
 from ofdmloc._report import payload_bytes
-from ofdmloc._scenario_layout import layout_of
-from ofdmloc._serving.node_request import MAX_OVERHEAD_BYTES, check_pacing, scenario_with
-from ofdmloc._simulate import place_transmitter
-from ofdmloc._types import RealArray
 from ofdmloc_cpu._places import Place, Places
 from ofdmloc_cpu._requests import CompareRequest, Emulation, FixRequest
-from ofdmloc_cpu._surface import surface_work
+from ofdmloc_serving.node_request import MAX_OVERHEAD_BYTES, check_pacing, scenario_with
 
 # Short enough to retype, and exact in JavaScript.
 _DRAWN_SEED_BITS = 31
@@ -105,9 +101,7 @@ def _order(
     layout = layout_of(scenario)
     seed = secrets.randbits(_DRAWN_SEED_BITS) if request.seed is None else request.seed
     truth = place_transmitter(scenario, seed, request.ue_position_m)
-    work = sum(
-        plan_work(plan, layout) + surface_work(request.surface, plan, layout) for plan in plans
-    )
+    work = sum(plan_work(plan, layout) + surface_work(request.view, plan, layout) for plan in plans)
     check_work(work)
     chosen = places.first(layout.nodes)
     order = Order(request, scenario, layout, chosen, seed, truth, plans, work, skipped)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ofdmloc import InputError, Scenario
-from ofdmloc._limits import MAX_NODES
-from ofdmloc._serving.refusal import RETRY_SOON, Refusal
-from ofdmloc_cpu._connection import Exchange, NodeFault
+from ofdmloc._model import MAX_NODES
+from ofdmloc_cpu._connection import Call, NodeFault
 from ofdmloc_cpu._node_client import NodeClient
+from ofdmloc_serving.refusal import RETRY_SOON, Refusal
 
 _log = logging.getLogger("ofdmloc.cpu")
 
@@ -23,9 +23,9 @@ class Place:
     client: NodeClient | None = None
     vacant: bool = True
 
-    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Exchange:
+    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Call:
         if self.vacant or self.client is None:
-            return Exchange(0, fault=NodeFault("gone", "DNS lists no replica for its place"))
+            return Call(0, fault=NodeFault("gone", "DNS lists no replica for its place"))
         return await self.client.ask(path, body, reply_bytes, timeout_s)
 
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictStr, WithJsonSchema
 
+from ofdmloc._fuse import View
 from ofdmloc._methods import METHODS, method_named
-from ofdmloc._plan import Equalizer, Search
-from ofdmloc._scenario import Scenario, _Number, _Point, _Whole
-from ofdmloc._serving.bodies import Fields
-from ofdmloc._serving.node_request import ScenarioKeys, Seed, Uplink
-from ofdmloc._transports import TRANSPORTS, transport_named
+from ofdmloc._model import Equalizer, Number, Point, Scenario, Search, Whole
+from ofdmloc._report import TRANSPORTS, transport_named
+from ofdmloc_serving.bodies import Fields
+from ofdmloc_serving.node_request import ScenarioKeys, Seed, Uplink
 
 _MAX_SURFACE_POINTS = 256
 _MAX_NAMES = 64
@@ -24,15 +24,17 @@ TransportName = Annotated[
     AfterValidator(lambda name: transport_named(name).name),
     WithJsonSchema({"type": "string", "enum": list(TRANSPORTS)}),
 ]
-_Snr = Annotated[_Number, WithJsonSchema(Scenario.model_json_schema()["properties"]["snr_db"])]
+_Snr = Annotated[Number, WithJsonSchema(Scenario.model_json_schema()["properties"]["snr_db"])]
 
 
 class Surface(Fields):
     """Where to evaluate the objective, for drawing it."""
 
-    points: _Whole = Field(48, ge=2, le=_MAX_SURFACE_POINTS, description="On each axis of `wide`.")
-    zoom_points: _Whole = Field(24, ge=2, le=_MAX_SURFACE_POINTS)
-    zoom_radius_m: _Number | None = Field(
+    points: Whole = Field(
+        View.points, ge=2, le=_MAX_SURFACE_POINTS, description="On each axis of `wide`."
+    )
+    zoom_points: Whole = Field(View.zoom_points, ge=2, le=_MAX_SURFACE_POINTS)
+    zoom_radius_m: Number | None = Field(
         None,
         gt=0,
         le=1e7,
@@ -46,7 +48,7 @@ def _flag_as_object(value: Any) -> Any:
 
 
 class _Options(Fields):
-    max_bytes: _Whole | None = Field(
+    max_bytes: Whole | None = Field(
         None,
         ge=0,
         le=2**53,
@@ -59,13 +61,17 @@ class _Options(Fields):
         BeforeValidator(_flag_as_object, json_schema_input_type=StrictBool | Surface | None),
     ] = Field(None, description="Adds the objective around the fix, and the scene.")
 
+    @property
+    def view(self) -> View | None:
+        return self.surface and View(**self.surface.model_dump())
+
 
 class Emulation(_Options):
     """The fields that say which frame the nodes synthesize, and how they ship it."""
 
     seed: Seed | None = Field(None, description="Default: a new one, which the fix gives.")
     snr_db: _Snr | None = Field(None, description="Replaces the scenario's.")
-    ue_position_m: _Point | None = Field(None, description="Default: drawn from the seed.")
+    ue_position_m: Point | None = Field(None, description="Default: drawn from the seed.")
     scenario: ScenarioKeys | None = Field(None, description="Replaces keys of the CPU's own.")
     link: Uplink | None = None
 

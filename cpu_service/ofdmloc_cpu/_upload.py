@@ -9,15 +9,14 @@ from fastapi import Request
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from ofdmloc import InputError
+from ofdmloc._exchange import check_work, make_plan, plan_work, run_plan, snr_of, surface_work
 from ofdmloc._files import read_frame
-from ofdmloc._locate import run_plan, snr_of
-from ofdmloc._planning import check_work, make_plan, plan_work
-from ofdmloc._serving.bodies import validated
-from ofdmloc._serving.guard import body_of
-from ofdmloc._serving.limits import MAX_UPLOAD_BYTES
-from ofdmloc._serving.openapi import schema_of
+from ofdmloc._fuse import drawing
 from ofdmloc_cpu._requests import LocateOptions
-from ofdmloc_cpu._surface import drawing, surface_work
+from ofdmloc_serving.bodies import validated
+from ofdmloc_serving.guard import body_of
+from ofdmloc_serving.openapi import schema_of
+from ofdmloc_serving.quotas import MAX_UPLOAD_BYTES
 
 _MAX_FIELDS = 16
 _MAX_FIELD_BYTES = 4096
@@ -67,10 +66,10 @@ def locate_upload(content: bytes, options: LocateOptions) -> dict[str, Any]:
         options.equalizer,
         options.search,
     )
-    check_work(plan_work(plan, layout) + surface_work(options.surface, plan, layout))
+    check_work(plan_work(plan, layout) + surface_work(options.view, plan, layout))
     fused = run_plan(frame, plan).fused
     answer = {"file": options.name, **fused.fix.to_dict()}
-    return answer | drawing(fused, fused.fix, options.surface)
+    return answer | drawing(fused, options.view)
 
 
 async def _read_form(request: Request, body: bytes) -> tuple[bytes, dict[str, str]]:

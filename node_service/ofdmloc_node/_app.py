@@ -7,15 +7,15 @@ from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
 
 import ofdmloc
-from ofdmloc._limits import MAX_NODES
+from ofdmloc._model import MAX_NODES
 from ofdmloc._report import WIRE_VERSION
-from ofdmloc._serving.bodies import from_json, from_msgpack
-from ofdmloc._serving.guard import Guard, body_of
-from ofdmloc._serving.lane import Lane
-from ofdmloc._serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest
-from ofdmloc._serving.openapi import json_body, refusals
 from ofdmloc_node._pacing import PacedResponse, give_way
 from ofdmloc_node._task import task_for
+from ofdmloc_serving.bodies import from_json, from_msgpack
+from ofdmloc_serving.guard import Guard, body_of
+from ofdmloc_serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest
+from ofdmloc_serving.openapi import json_body, refusals
+from ofdmloc_serving.work_queue import WorkQueue
 
 _OPEN_PATHS = ("/healthz", "/openapi.json")
 _EXAMPLES = {
@@ -56,7 +56,7 @@ class _DirectRoute(APIRoute):
 def create_app(token: str | None) -> FastAPI:
     app = FastAPI(title="ofdmloc node", version=ofdmloc.__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token, is_open=_OPEN_PATHS.__contains__)
-    large = Lane("large", running=1, waiting=64, threads=1)
+    large = WorkQueue("large", running=1, waiting=64, threads=1)
 
     async def report(request: Request) -> Response:
         """Synthesize this node's observations and ship them. The CPU sends the body as msgpack."""

@@ -5,8 +5,8 @@ from time import perf_counter
 
 from fastapi import Response
 
-from ofdmloc._serving.guard import Message, Receive, Scope, Send
-from ofdmloc._serving.node_request import MSGPACK, Uplink
+from ofdmloc_serving.guard import Message, Receive, Scope, Send
+from ofdmloc_serving.node_request import MSGPACK, Uplink
 
 _SLICE_S = 0.02
 _TIMER_RESOLUTION_S = 0.001

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from ofdmloc import InputError, Scenario
-from ofdmloc._layout import Layout
-from ofdmloc._planning import check_plan
-from ofdmloc._report import payload_bytes, report
-from ofdmloc._scenario_layout import layout_of
-from ofdmloc._serving.node_request import NodeRequest, check_pacing, scenario_with
-from ofdmloc._simulate import observe, transmit
+from ofdmloc._exchange import answer, check_plan
+from ofdmloc._model import Layout, Question, layout_of
+from ofdmloc._observe import observe, transmit
+from ofdmloc._report import payload_bytes
+from ofdmloc_serving.node_request import NodeRequest, check_pacing, scenario_with
 
 _DEFAULTS = Scenario()
 
@@ -39,7 +38,7 @@ class Task:
     def report(self) -> bytes:
         sent = transmit(self.scenario, self.request.seed, self.request.ue_position_m)
         observation = observe(self.scenario, sent, self.node)
-        return report(observation, self.layout, self.request.plan, self.node)
+        return answer(observation, self.layout, Question(self.request.plan), self.node)
 
 
 def task_for(request: NodeRequest, node: str) -> Task:

@@ -8,19 +8,20 @@ True
 Only the names in `__all__` are public.
 """
 
-from ofdmloc._bounds import Bounds, cramer_rao_bounds
-from ofdmloc._catalog import methods, transports, warm_up
-from ofdmloc._errors import InputError, LimitError, OfdmlocError
+from ofdmloc._catalog import methods, transports
+from ofdmloc._exchange.in_process import locate, warm_up
 from ofdmloc._files import load_frame, load_scenario, make_frame, save_frame
-from ofdmloc._fix import Fix
-from ofdmloc._frame import Frame
-from ofdmloc._locate import locate
+from ofdmloc._model import RELEASE
+from ofdmloc._model.bounds import Bounds, cramer_rao_bounds
+from ofdmloc._model.errors import InputError, LimitError, OfdmlocError
+from ofdmloc._model.fix import Fix
+from ofdmloc._model.frame import Frame
+from ofdmloc._model.scenario import Scenario
 from ofdmloc._objective import objective
-from ofdmloc._scenario import Scenario
-from ofdmloc._simulate import simulate
+from ofdmloc._observe.emulator import simulate
 from ofdmloc._sweep import sweep
 
-__version__ = "0.1.0"
+__version__ = RELEASE
 
 __all__ = [
     "Bounds",

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdmloc._errors import unknown_name
-from ofdmloc._estimate import Problem
-from ofdmloc._evidence import whiten
-from ofdmloc._frame import Frame, observation_of
-from ofdmloc._planning import make_plan
-from ofdmloc._simulate import checked_position
-from ofdmloc._types import RealArray
+from ofdmloc._exchange.choosing import make_plan
+from ofdmloc._fuse.estimate import Problem
+from ofdmloc._model.errors import unknown_name
+from ofdmloc._model.frame import Frame, observation_of
+from ofdmloc._model.layout import checked_position
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import whiten
 
 _MARGINAL_METHODS = ("mml_fast", "mml_a", "mml_exact")
 

@@ -1,4 +1,4 @@
-"""The recipe in docs/architecture.md, followed on a copy of the source."""
+"""The recipe in docs/internals/architecture.md, followed on a copy of the source."""
 
 import csv
 import json
@@ -20,7 +20,7 @@ def add_method_as_documented(site):
     for package in ROOT.glob("*/ofdmloc*/__init__.py"):
         # With __pycache__ and the modification times, the kernels need no new compile.
         shutil.copytree(package.parent, site / package.parent.name)
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/internals/architecture.md").read_text(encoding="utf-8")
     section = page.partition("## Adding a method")[2].partition("\n## ")[0]
     source, line = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
     assert line.count("\n") == 1

@@ -1,7 +1,7 @@
 import pytest
 
-from ofdmloc._serving.access import check_access
-from ofdmloc._serving.refusal import Refusal
+from ofdmloc_serving.access import check_access
+from ofdmloc_serving.refusal import Refusal
 from services.commands import run
 from testbeds import RunningTestbed, client_of
 

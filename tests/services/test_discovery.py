@@ -9,9 +9,9 @@ import pytest
 import uvicorn
 
 import ofdmloc
-from ofdmloc._serving.server import listen, url_of
 from ofdmloc_cpu._app import create_app
 from ofdmloc_cpu._cpu import Cpu
+from ofdmloc_serving.server import listen, url_of
 from services.relay import Relay
 from testbeds import client_of
 

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from ofdmloc._serving import limits
-from ofdmloc._serving.guard import Guard
+from ofdmloc_serving import quotas
+from ofdmloc_serving.guard import Guard
 
 
 def test_concurrent_clients_get_the_fixes_that_their_seeds_give_alone(testbed):
@@ -69,7 +69,7 @@ async def statuses(*bodies):
         ("MAX_REQUESTS", 2, [b"", b"", b""], [200, 200, 503, 200]),
         (
             "MAX_BUFFERED_BYTES",
-            12 * limits.PARSED_GROWTH,
+            12 * quotas.PARSED_GROWTH,
             [bytes(8), bytes(8), bytes(4)],
             [200, 503, 200, 200],
         ),
@@ -79,5 +79,5 @@ async def statuses(*bodies):
 def test_the_guard_bounds_what_is_in_flight_and_recovers(
     monkeypatch, limit, value, bodies, expected
 ):
-    monkeypatch.setattr(limits, limit, value)
+    monkeypatch.setattr(quotas, limit, value)
     assert asyncio.run(statuses(*bodies)) == expected

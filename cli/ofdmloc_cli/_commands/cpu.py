@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from ofdmloc import InputError
-from ofdmloc._serving.token import token_from_environment
 from ofdmloc_cli import _service_options as options
 from ofdmloc_cli._output import print_warning
+from ofdmloc_serving.token import token_from_environment
 
 _NodesOption = Annotated[
     list[str] | None,
@@ -39,9 +39,9 @@ def cpu(
     log_level: options.LogLevelOption = "info",
 ) -> None:
     """Run the CPU, which asks its nodes and fuses their reports."""
-    from ofdmloc._serving.server import listen, serve
     from ofdmloc_cpu._app import create_app
     from ofdmloc_cpu._cpu import Cpu
+    from ofdmloc_serving.server import listen, serve
 
     urls = ",".join(nodes or []).replace(",", " ").split()
     if urls and discover:

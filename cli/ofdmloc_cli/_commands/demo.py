@@ -6,9 +6,9 @@ import os
 import sys
 
 from ofdmloc import Scenario
-from ofdmloc._serving.token import TOKEN_VARIABLE
 from ofdmloc_cli._options import JsonOption, SeedOption, SnrOption
 from ofdmloc_cli._output import FixDict, print_fixes
+from ofdmloc_serving.token import TOKEN_VARIABLE
 
 _SMALL_BUDGET_BYTES = 1024
 _RMSE_FRAMES = 20

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ofdmloc import Scenario, load_scenario
-from ofdmloc._csv import csv_table
+from ofdmloc._files import csv_table
 from ofdmloc_cli._options import MethodsOption, ScenarioOption
 from ofdmloc_cli._output import plain, print_table
 from ofdmloc_cli._studies.options import OutOption, SchedulerOption, TrialsOption, WorkersOption

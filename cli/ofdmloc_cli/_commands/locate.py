@@ -7,13 +7,12 @@ from typing import Annotated
 import typer
 
 from ofdmloc import Frame, OfdmlocError, load_frame
-from ofdmloc._files.storage import blaming
+from ofdmloc._exchange import check_pair, make_plan, run_plan, snr_of
+from ofdmloc._files import blaming
 from ofdmloc._fuse import Fused
-from ofdmloc._locate import run_plan, snr_of
 from ofdmloc._methods import method_named
-from ofdmloc._plan import Equalizer, Search
-from ofdmloc._planning import check_pair, make_plan
-from ofdmloc._transports import transport_named
+from ofdmloc._model import Equalizer, Search
+from ofdmloc._report import transport_named
 from ofdmloc_cli._options import (
     EqualizerOption,
     JsonOption,

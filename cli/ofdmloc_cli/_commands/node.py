@@ -1,7 +1,7 @@
 """`ofdmloc node`."""
 
-from ofdmloc._serving.token import token_from_environment
 from ofdmloc_cli import _service_options as options
+from ofdmloc_serving.token import token_from_environment
 
 
 def node(
@@ -9,7 +9,7 @@ def node(
     port: options.PortOption = options.NODE_PORT,
 ) -> None:
     """Run one receiving node. Its CPU tells it the scene with each request."""
-    from ofdmloc._serving.server import listen, serve
+    from ofdmloc_serving.server import listen, serve
 
     listener = listen(host, port)
     options.announce("Node", listener)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ofdmloc import InputError, load_scenario
-from ofdmloc._csv import csv_cell
+from ofdmloc._files import csv_cell
 from ofdmloc._sweep.settings import make_settings
 from ofdmloc_cli._options import (
     EqualizerOption,

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ofdmloc._serving.token import token_from_environment
 from ofdmloc_cli import _service_options as options
+from ofdmloc_serving.token import token_from_environment
 
 _CountOption = Annotated[
     int | None,
@@ -24,10 +24,10 @@ def up(
     log_level: options.LogLevelOption = "info",
 ) -> None:
     """Run a CPU and its nodes on this machine, until Ctrl-C."""
-    from ofdmloc._serving.server import listen, serve
     from ofdmloc_cli._launcher import running_nodes
     from ofdmloc_cpu._app import create_app
     from ofdmloc_cpu._cpu import Cpu
+    from ofdmloc_serving.server import listen, serve
 
     token = token_from_environment()
     base = options.base_scenario(scenario)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ofdmloc import Scenario
-from ofdmloc._layout import SPEED_OF_LIGHT_M_S
+from ofdmloc._model import SPEED_OF_LIGHT_M_S
 from ofdmloc._sweep.summary import Row
 from ofdmloc_cli._figures import canvas
 from ofdmloc_cli._figures.style import method_style

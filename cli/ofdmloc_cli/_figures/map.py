@@ -13,7 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ofdmloc._files.storage import blaming, write_atomically
+from ofdmloc._files import blaming, write_atomically
 from ofdmloc_cli._figures.style import method_style
 from ofdmloc_cli._output import FixDict, plain
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ofdmloc import Scenario
-from ofdmloc._layout import SPEED_OF_LIGHT_M_S
-from ofdmloc._scenario_layout import layout_of
+from ofdmloc._model import SPEED_OF_LIGHT_M_S, layout_of
 from ofdmloc._sweep.summary import Row
 
 _SUBCARRIERS = (1, 16, 64, 128, 256)

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 from ofdmloc import InputError, Scenario
+from ofdmloc._exchange import make_plan, transports_for
 from ofdmloc._methods import method_named
-from ofdmloc._planning import make_plan, transports_for
-from ofdmloc._report import payload_bytes
-from ofdmloc._scenario_layout import layout_of
+from ofdmloc._model import layout_of
+from ofdmloc._report import payload_bytes, transport_named
 from ofdmloc._sweep.settings import Pair, Settings, checked_vary
 from ofdmloc._sweep.summary import Row
-from ofdmloc._transports import transport_named
 
 DEFAULT_SNRS_DB = (0, 10, 20)
 

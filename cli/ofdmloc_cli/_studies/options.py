@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ofdmloc import InputError
-from ofdmloc._limits import check_limit
+from ofdmloc._model import check_limit
 from ofdmloc._sweep.settings import MAX_POINTS
 
 OutOption = Annotated[

@@ -2,7 +2,7 @@
 
 from ofdmloc import Scenario, locate, simulate
 from ofdmloc._methods import method_named
-from ofdmloc._scenario_layout import layout_of
+from ofdmloc._model import layout_of
 from ofdmloc._sweep.summary import Row
 from ofdmloc_cli._studies.paper import DECISION_DIRECTED
 

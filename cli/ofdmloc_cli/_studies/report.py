@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ofdmloc import InputError
-from ofdmloc._csv import csv_table
+from ofdmloc._files import csv_table
 from ofdmloc._sweep.folder import write_text
 from ofdmloc._sweep.summary import Row
 from ofdmloc_cli._figures.accuracy import draw_accuracy, draw_ambiguity

@@ -8,8 +8,7 @@ from time import process_time
 from threadpoolctl import threadpool_limits
 
 from ofdmloc import Scenario, locate, simulate, warm_up
-from ofdmloc._plan import Search
-from ofdmloc._scenario_layout import layout_of
+from ofdmloc._model import Search, layout_of
 from ofdmloc._sweep.summary import Row
 from ofdmloc_cli._studies.paper import lossless_transport
 

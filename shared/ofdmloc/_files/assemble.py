@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ofdmloc import _limits
-from ofdmloc._constellation import Constellation
-from ofdmloc._degrees import refuse_disguised_degrees
-from ofdmloc._errors import InputError, unknown_name
 from ofdmloc._files import values
 from ofdmloc._files.keys import FORMAT_VERSION, FRAME_KEYS, REQUIRED_KEYS, Arrays
-from ofdmloc._files.nulls import carries_signal
-from ofdmloc._files.received import Received
 from ofdmloc._files.storage import check_version
-from ofdmloc._files.variances import settle_variances
-from ofdmloc._frame import Frame
-from ofdmloc._layout import Layout, scene_around
-from ofdmloc._types import ComplexArray, IntArray, RealArray
+from ofdmloc._model import limits
+from ofdmloc._model.constellation import Constellation
+from ofdmloc._model.degrees import refuse_disguised_degrees
+from ofdmloc._model.errors import InputError, unknown_name
+from ofdmloc._model.frame import Frame
+from ofdmloc._model.layout import Layout, scene_around
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+from ofdmloc._observe.noise import settle_variances
+from ofdmloc._observe.nulls import carries_signal
+from ofdmloc._observe.received import Received
 
 # Within these, every later product fits single precision.
 _SAMPLE_REACH = 1e25
@@ -96,8 +96,8 @@ def _nodes(stored: NDArray[Any]) -> RealArray:
     if table.ndim != 2 or table.shape[1] not in (2, 3):
         way_out = "Transpose it" if len(table) in (2, 3) else "Give each node a row"
         raise InputError(f"{key} has shape {stored.shape}, but needs (N, 2) or (N, 3). {way_out}.")
-    _limits.check_limit(f"nodes in {key}", len(table), _limits.MAX_NODES, "Use fewer nodes.")
-    nodes = values.real(key, table, -_limits.MAX_COORDINATE_M, _limits.MAX_COORDINATE_M)
+    limits.check_limit(f"nodes in {key}", len(table), limits.MAX_NODES, "Use fewer nodes.")
+    nodes = values.real(key, table, -limits.MAX_COORDINATE_M, limits.MAX_COORDINATE_M)
     refuse_disguised_degrees(key, nodes)
     return nodes
 
@@ -109,7 +109,7 @@ def _received(arrays: Arrays, nodes: int, names: Sequence[str]) -> Received:
     need = f"{nodes} nodes and {subcarriers} subcarriers need ({nodes}, {subcarriers}, D)"
     shape = (nodes, subcarriers, data.size // (nodes * subcarriers))
     data = values.shaped("data_observations", data, shape, need)
-    _limits.check_frame_size(nodes, subcarriers, pilots.shape[1] + data.shape[2])
+    limits.check_frame_size(nodes, subcarriers, pilots.shape[1] + data.shape[2])
     return Received(
         _indices(arrays, subcarriers),
         values.complex_values("pilots", pilots, _SYMBOL_REACH).astype(np.complex128),
@@ -182,7 +182,7 @@ def _points(arrays: Arrays) -> ComplexArray | None:
     if key not in arrays:
         return None
     listed = values.shaped(key, arrays[key], (arrays[key].size,), "it should be a complex vector")
-    _limits.check_limit(key, len(listed), _limits.MAX_CONSTELLATION_POINTS, "List fewer.")
+    limits.check_limit(key, len(listed), limits.MAX_CONSTELLATION_POINTS, "List fewer.")
     points = values.complex_values(key, listed, _SYMBOL_REACH).astype(np.complex128)
     if np.all(points == points[0]):
         raise InputError(f"{key} has one distinct point. List the whole alphabet.")
@@ -230,7 +230,7 @@ def _point(arrays: Arrays, key: str, dimensions: int) -> RealArray | None:
         return None
     need = f"node_positions_m has {dimensions} coordinates, so it needs ({dimensions},)"
     point = values.shaped(key, arrays[key], (dimensions,), need)
-    return values.real(key, point, -_limits.MAX_COORDINATE_M, _limits.MAX_COORDINATE_M)
+    return values.real(key, point, -limits.MAX_COORDINATE_M, limits.MAX_COORDINATE_M)
 
 
 def _scalar(arrays: Arrays, key: str, low: float, high: float) -> float | None:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._errors import InputError
 from ofdmloc._files.assemble import assemble
 from ofdmloc._files.keys import FORMAT_VERSION, FRAME_KEYS, MAX_FRAME_BYTES, Arrays, damaged
 from ofdmloc._files.mat5 import HEADER_BYTES, read_mat5
 from ofdmloc._files.mat73 import read_mat73
 from ofdmloc._files.npz import read_npz
 from ofdmloc._files.storage import FilePath, blaming, read_bytes, write_atomically
-from ofdmloc._frame import Frame
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.frame import Frame
 
 
 def load_frame(path: FilePath) -> Frame:

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ofdmloc._errors import InputError
-from ofdmloc._limits import check_limit
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.limits import check_limit
 
 FORMAT_VERSION = 1
 # Room for the largest frame that the library takes, in double precision.

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ofdmloc._errors import InputError
 from ofdmloc._files.keys import (
     FRAME_KEYS,
     Arrays,
@@ -23,6 +22,7 @@ from ofdmloc._files.keys import (
     damaged,
     not_numbers,
 )
+from ofdmloc._model.errors import InputError
 
 HEADER_BYTES = 128
 _TAG_BYTES = 8

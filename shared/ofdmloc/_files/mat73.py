@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ofdmloc._errors import OfdmlocError
 from ofdmloc._files.keys import (
     FRAME_KEYS,
     MAX_FRAME_BYTES,
@@ -18,6 +17,7 @@ from ofdmloc._files.keys import (
     not_numbers,
 )
 from ofdmloc._files.npz import read_npz
+from ofdmloc._model.errors import OfdmlocError
 
 _SCRIPT = Path(__file__).with_name("hdf5_to_npz.py")
 _BASE_SECONDS = 10

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ofdmloc._errors import InputError
 from ofdmloc._files.keys import (
     FRAME_KEYS,
     Arrays,
@@ -22,6 +21,7 @@ from ofdmloc._files.keys import (
     damaged,
     not_numbers,
 )
+from ofdmloc._model.errors import InputError
 
 _MAX_HEADER_BYTES = 10_000
 _ROOM_FOR_MANY_ENTRIES = 2**20

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ofdmloc._errors import InputError
 from ofdmloc._files.columns import DEGREES, METERS_PER_UNIT, Column
+from ofdmloc._model.errors import InputError
 
 _MAX_CHARACTERS = 60
 _UNIT = re.compile(rf"(.*?) ?({'|'.join(METERS_PER_UNIT)})?")

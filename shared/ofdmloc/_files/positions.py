@@ -9,12 +9,12 @@ from itertools import islice
 
 import numpy as np
 
-from ofdmloc._degrees import refuse_disguised_degrees
-from ofdmloc._errors import InputError, LimitError
 from ofdmloc._files.columns import DEGREES, METERS_PER_UNIT, Column, coordinate_columns, words_of
 from ofdmloc._files.numerals import Cell, is_number, read_cells
-from ofdmloc._limits import MAX_NODES, check_limit
-from ofdmloc._types import RealArray
+from ofdmloc._model.degrees import refuse_disguised_degrees
+from ofdmloc._model.errors import InputError, LimitError
+from ofdmloc._model.limits import MAX_NODES, check_limit
+from ofdmloc._model.types import RealArray
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 # Neither a node numbered as #1, nor a spreadsheet's error such as #N/A or #REF!.

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._degrees import to_local_meters
-from ofdmloc._errors import InputError, unknown_name
 from ofdmloc._files import values
 from ofdmloc._files.positions import Positions, read_positions
 from ofdmloc._files.storage import FilePath, blaming, check_version, read_bytes
 from ofdmloc._files.text import MAX_TEXT_BYTES, decode
-from ofdmloc._limits import MAX_COORDINATE_M
-from ofdmloc._scenario import Scenario
-from ofdmloc._types import RealArray
+from ofdmloc._model.degrees import to_local_meters
+from ofdmloc._model.errors import InputError, unknown_name
+from ofdmloc._model.limits import MAX_COORDINATE_M
+from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.types import RealArray
 
 FORMAT_VERSION = 1
 FILE_KEYS = ("node_positions_file", "node_positions_deg", "origin_deg", "format_version")

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ofdmloc._errors import InputError
-from ofdmloc._limits import check_limit
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.limits import check_limit
 
 FilePath = str | os.PathLike[str]
 

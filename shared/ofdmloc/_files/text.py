@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ofdmloc._errors import InputError
+from ofdmloc._model.errors import InputError
 
 MAX_TEXT_BYTES = 2**24
 

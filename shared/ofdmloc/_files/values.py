@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ofdmloc._errors import InputError
 from ofdmloc._files.keys import not_numbers
-from ofdmloc._types import ComplexArray, IntArray, RealArray
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+from ofdmloc._observe.received import peak_of
 
 _MAX_WHOLE = 2**31
 
@@ -80,12 +81,6 @@ def complex_values(key: str, array: NDArray[Any], reach: float) -> ComplexArray:
             f"{key} peaks at {peak:.3g}, outside {1 / reach:g} to {reach:g}. Scale it nearer to 1."
         )
     return values
-
-
-def peak_of(values: ComplexArray) -> float:
-    """The largest real or imaginary part, by magnitude; NaN if there is one."""
-    parts = values.ravel(order="K").view(values.real.dtype)
-    return float(max(parts.max(initial=0), -parts.min(initial=0)))
 
 
 def _refuse_unless_finite(key: str, values: NDArray[Any]) -> None:

@@ -1,8 +1,8 @@
 """The table of methods. The command line, the API, sweeps and the console all read it."""
 
-from ofdmloc._errors import unknown_name
 from ofdmloc._methods import _demands
 from ofdmloc._methods._method import Method
+from ofdmloc._model.errors import unknown_name
 
 __all__ = ["DEFAULT_METHOD", "METHODS", "Method", "method_named"]
 

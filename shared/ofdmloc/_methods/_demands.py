@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ofdmloc._errors import InputError, LimitError
-from ofdmloc._layout import Layout
-from ofdmloc._limits import MAX_HYPOTHESES, MAX_SAMPLES, check_limit
-from ofdmloc._plan import Plan
-from ofdmloc._transports import shipped_orders
+from ofdmloc._model.errors import InputError, LimitError
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.limits import MAX_HYPOTHESES, MAX_SAMPLES, check_limit
+from ofdmloc._model.plan import Plan
+from ofdmloc._report.transports import shipped_orders
 
 _FAST_SEARCH_EVALUATIONS = 50
 _NELDER_MEAD_EVALUATIONS = 200

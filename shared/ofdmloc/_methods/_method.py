@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from ofdmloc._estimate import Estimate, Problem
-from ofdmloc._evidence import Evidence, Samples, Sums
-from ofdmloc._layout import Layout
-from ofdmloc._plan import Plan
-from ofdmloc._transports import Transport
+from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.plan import Plan
+from ofdmloc._report.evidence import Evidence, Samples, Sums
+from ofdmloc._report.transports import Transport
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Method:
         if not self.on_node:
             estimate: Estimate = self._function(evidence, problem)
             return estimate
-        from ofdmloc._search.correlation import estimate_by_correlation
+        from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
 
         # Over a transport that carries the data, the CPU does each node's work for it.
         reduced = [

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ofdmloc._estimate import Estimate, Problem
-from ofdmloc._evidence import Samples
+from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
 from ofdmloc._methods.decisions import decided_sums
-from ofdmloc._search.correlation import estimate_by_correlation
+from ofdmloc._report.evidence import Samples
 
 
 def hard(nodes: Sequence[Samples], problem: Problem) -> Estimate:

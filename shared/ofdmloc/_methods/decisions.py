@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdmloc._evidence import Samples, Sums
-from ofdmloc._layout import Layout
-from ofdmloc._plan import Plan
-from ofdmloc._transports import shipped_orders, transport_named
-from ofdmloc._types import ComplexArray
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.plan import Plan
+from ofdmloc._model.types import ComplexArray
+from ofdmloc._report.evidence import Samples, Sums
+from ofdmloc._report.transports import shipped_orders, transport_named
 
 _FEWEST_PAIRS = 8
 _TINY = 1e-30

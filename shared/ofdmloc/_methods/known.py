@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ofdmloc._evidence import Samples, Sums
-from ofdmloc._layout import Layout
-from ofdmloc._plan import Plan
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.plan import Plan
+from ofdmloc._report.evidence import Samples, Sums
 
 
 def pilot(samples: Samples, layout: Layout, plan: Plan) -> Sums:

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdmloc._estimate import Estimate, Problem
-from ofdmloc._evidence import Samples
-from ofdmloc._kernels.data_term import data_term
-from ofdmloc._kernels.likelihood import pilot_gain_terms
-from ofdmloc._search.climb import Terms, climb, covariance_at, spot_at, summits
-from ofdmloc._search.correlation import starting_spots
-from ofdmloc._search.gaussian import gaussian_lobes
-from ofdmloc._search.paper import paper_search
-from ofdmloc._search.profiles import SumProfiles
-from ofdmloc._search.tiles import Precision, alphabets_of, tiles_of
-from ofdmloc._types import ComplexArray, RealArray
+from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._fuse.kernels.data_term import data_term
+from ofdmloc._fuse.kernels.likelihood import pilot_gain_terms
+from ofdmloc._fuse.search.by_correlation import starting_spots
+from ofdmloc._fuse.search.climb import Terms, climb, covariance_at, spot_at, summits
+from ofdmloc._fuse.search.gaussian import gaussian_lobes
+from ofdmloc._fuse.search.node_powers import SumPowers
+from ofdmloc._fuse.search.paper import paper_search
+from ofdmloc._fuse.search.tiles import Precision, alphabets_of, tiles_of
+from ofdmloc._model.types import ComplexArray, RealArray
+from ofdmloc._report.evidence import Samples
 
 # A lobe of the pilots that comes this near to their best may still win once the data are counted.
 _RIVAL_MARGIN_NATS = 8.0
@@ -37,7 +37,7 @@ class Marginal:
         self.energies = np.array([layout.pilot_energy * node.pilot_weight for node in nodes])
         self.priors = np.array([1 / node.snr for node in nodes])
         sums = np.array([node.pilot_sums for node in nodes], np.complex128)
-        self.pilots = SumProfiles(sums, self.energies, problem)
+        self.pilots = SumPowers(sums, self.energies, problem)
         self.alphabets = alphabets_of(layout, problem.plan, by_axis, precision)
         self._tiles = tiles_of(nodes, self.alphabets)
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from ofdmloc._estimate import Estimate, Problem, Score
-from ofdmloc._evidence import Samples
-from ofdmloc._search.paper import paper_search
-from ofdmloc._search.profiles import SumProfiles
-from ofdmloc._transports import shipped_orders
-from ofdmloc._types import RealArray
+from ofdmloc._fuse.estimate import Estimate, Problem, Score
+from ofdmloc._fuse.search.node_powers import SumPowers
+from ofdmloc._fuse.search.paper import paper_search
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import Samples
+from ofdmloc._report.transports import shipped_orders
 
 _TERMS_AT_ONCE = 2**21
 _DIFFERENCE_CELLS = 1e-3
@@ -54,7 +54,7 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
     score = enumerated_score(nodes, problem)
     energies = np.array([problem.layout.pilot_energy * node.pilot_weight for node in nodes])
     sums = np.array([node.pilot_sums for node in nodes], np.complex128)
-    pilots = SumProfiles(sums, energies, problem)
+    pilots = SumPowers(sums, energies, problem)
     point = paper_search(score, problem, pilots.anchors[0])
     strength = pilots.strength(problem.ranges_m(point[None])[0])
     return Estimate(point, _covariance(score, point, problem), strength, score)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdmloc._estimate import Estimate, Problem
-from ofdmloc._evidence import Samples
-from ofdmloc._kernels.likelihood import free_gain_terms
+from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._fuse.kernels.likelihood import free_gain_terms
+from ofdmloc._fuse.search.climb import Terms, covariance_at, spot_at, summits
 from ofdmloc._methods.mml import Marginal
-from ofdmloc._search.climb import Terms, covariance_at, spot_at, summits
-from ofdmloc._types import RealArray
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import Samples
 
 _EIGENVECTOR_ROUNDS = 3
 

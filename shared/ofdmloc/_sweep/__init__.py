@@ -9,8 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ofdmloc._plan import Equalizer, Search
-from ofdmloc._scenario import Scenario
+from ofdmloc._model.plan import Equalizer, Search
+from ofdmloc._model.scenario import Scenario
 from ofdmloc._sweep.settings import make_settings
 
 

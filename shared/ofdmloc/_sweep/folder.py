@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ofdmloc._errors import InputError
 from ofdmloc._files.storage import blaming, write_atomically
+from ofdmloc._model.errors import InputError
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.json"

@@ -11,9 +11,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-import ofdmloc
-from ofdmloc._errors import InputError
-from ofdmloc._limits import MAX_SEED, check_limit
+from ofdmloc._model import RELEASE
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.limits import MAX_SEED, check_limit
 from ofdmloc._sweep.folder import claimed, write_json
 from ofdmloc._sweep.schedule import Progress, Schedule
 from ofdmloc._sweep.settings import Settings, check_whole
@@ -89,7 +89,7 @@ def _cpu_s() -> float:
 
 def _versions() -> dict[str, str]:
     return {
-        "ofdmloc": ofdmloc.__version__,
+        "ofdmloc": RELEASE,
         "python": platform.python_version(),
         **{name: version(name) for name in ("numpy", "scipy", "numba")},
         "platform": f"{platform.system()} {platform.machine()}",

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ofdmloc._errors import InputError, unknown_name
-from ofdmloc._limits import check_limit
+from ofdmloc._exchange.choosing import make_plan
 from ofdmloc._methods import method_named
-from ofdmloc._plan import Equalizer, Plan, Search
-from ofdmloc._planning import make_plan
-from ofdmloc._scenario import Scenario
-from ofdmloc._scenario_layout import layout_of
-from ofdmloc._transports import transport_named
+from ofdmloc._model.errors import InputError, unknown_name
+from ofdmloc._model.limits import check_limit
+from ofdmloc._model.plan import Equalizer, Plan, Search
+from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.scenario_layout import layout_of
+from ofdmloc._report.transports import transport_named
 
 MAX_POINTS = 10_000
 RECEIVER_KEYS = ("max_bytes", "equalizer", "search")

@@ -14,9 +14,9 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
-from ofdmloc._csv import csv_cell, csv_table
-from ofdmloc._errors import InputError
+from ofdmloc._files.csv_writing import csv_cell, csv_table
 from ofdmloc._files.storage import write_atomically
+from ofdmloc._model.errors import InputError
 from ofdmloc._sweep.folder import write_text
 from ofdmloc._sweep.settings import Settings
 from ofdmloc._sweep.summary import Row, Tally

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._scenario import Scenario
-from ofdmloc._scenario_layout import layout_of
+from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.scenario_layout import layout_of
+from ofdmloc._model.types import RealArray
 from ofdmloc._sweep.settings import Receiver
-from ofdmloc._types import RealArray
 
 Row = dict[str, Any]
 

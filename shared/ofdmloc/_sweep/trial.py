@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._bounds import cramer_rao_bounds
-from ofdmloc._csv import csv_lines
-from ofdmloc._frame import Frame
-from ofdmloc._locate import run_plan
+from ofdmloc._exchange.in_process import run_plan
+from ofdmloc._files.csv_writing import csv_lines
 from ofdmloc._methods import method_named
-from ofdmloc._plan import Plan
-from ofdmloc._simulate import simulate
+from ofdmloc._model.bounds import cramer_rao_bounds
+from ofdmloc._model.frame import Frame
+from ofdmloc._model.plan import Plan
+from ofdmloc._model.types import ComplexArray
+from ofdmloc._observe.emulator import simulate
+from ofdmloc._report.transports import shipped_orders, transport_named
 from ofdmloc._sweep.settings import Point
-from ofdmloc._transports import shipped_orders, transport_named
-from ofdmloc._types import ComplexArray
 
 # After the varied keys, the columns of trials.csv.
 TRIAL_COLUMNS = (

@@ -21,8 +21,9 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
-import ofdmloc
-from ofdmloc._errors import InputError, OfdmlocError
+from ofdmloc._exchange.in_process import warm_up
+from ofdmloc._model import RELEASE
+from ofdmloc._model.errors import InputError, OfdmlocError
 from ofdmloc._sweep.settings import Point, check_whole
 from ofdmloc._sweep.trial import Block, Fixer, fix_in_process, run_block
 
@@ -30,7 +31,7 @@ _MAX_WORKERS = 1024
 _DASK_WAIT_S = 20
 _RESUME = "Finished trials are kept: the same command resumes."
 
-_warm_up_once = cache(ofdmloc.warm_up)
+_warm_up_once = cache(warm_up)
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ def _on_dask(address: str) -> Iterator[Workers]:
         submit = client.get_executor(pure=False).submit
         try:
             yield Workers(
-                partial(submit, _run_on_cluster, ofdmloc.__version__),
+                partial(submit, _run_on_cluster, RELEASE),
                 lambda: max(1, sum(client.nthreads().values())),
             )
         except (KilledWorker, CancelledError, CommClosedError) as error:
@@ -166,10 +167,9 @@ def _on_dask(address: str) -> Iterator[Workers]:
 
 
 def _run_on_cluster(version: str, point: Point, seeds: range) -> Block:
-    if version != ofdmloc.__version__:
+    if version != RELEASE:
         raise OfdmlocError(
-            f"A Dask worker has ofdmloc {ofdmloc.__version__}, but this is {version}. "
-            "Install the same on all."
+            f"A Dask worker has ofdmloc {RELEASE}, but this is {version}. Install the same on all."
         )
     _prepare_worker()
     return run_block(fix_in_process, point, seeds)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ofdmloc._estimate import Estimate, Problem
-from ofdmloc._evidence import Samples
+from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._methods.first_path.arrival import first_arrival
 from ofdmloc._methods.first_path.channels import sound_channels
 from ofdmloc._methods.first_path.fusion import fuse_arrivals
 from ofdmloc._methods.first_path.spans import delay_spans
+from ofdmloc._report.evidence import Samples
 
 
 def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:

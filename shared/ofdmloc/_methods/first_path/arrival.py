@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdmloc._layout import Layout
 from ofdmloc._methods.first_path.channels import Channel, hann, sharpness
 from ofdmloc._methods.first_path.spans import Span
-from ofdmloc._profile import correlation_table, strongest_path
-from ofdmloc._types import ComplexArray, RealArray
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.range_profile import correlation_table, strongest_path
+from ofdmloc._model.types import ComplexArray, RealArray
 
 _FALSE_ALARM_RATE = 1e-4
 # Two paths' sidelobes can add.

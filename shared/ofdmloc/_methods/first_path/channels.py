@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdmloc._constellation import Constellation
-from ofdmloc._estimate import Problem
-from ofdmloc._evidence import Samples
-from ofdmloc._layout import Layout
+from ofdmloc._fuse.estimate import Problem
 from ofdmloc._methods.first_path.spans import Span
-from ofdmloc._profile import correlation_table, table_bins
-from ofdmloc._transports import shipped_orders
-from ofdmloc._types import BoolArray, ComplexArray, RealArray
+from ofdmloc._model.constellation import Constellation
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.range_profile import correlation_table, table_bins
+from ofdmloc._model.types import BoolArray, ComplexArray, RealArray
+from ofdmloc._report.evidence import Samples
+from ofdmloc._report.transports import shipped_orders
 
 _ROUNDS = 4
 _MOST_TAPS = 384  # The table of methods counts the work of solving for this many.

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdmloc._estimate import Estimate, Problem
+from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._methods.first_path.arrival import Arrival
-from ofdmloc._types import RealArray
+from ofdmloc._model.types import RealArray
 
 _TAIL = 6.0
 # How often a link that shows one path shows only an echo.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdmloc._estimate import Problem
-from ofdmloc._evidence import Samples
-from ofdmloc._layout import Layout
-from ofdmloc._profile import correlation_table
-from ofdmloc._types import IntArray
+from ofdmloc._fuse.estimate import Problem
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.range_profile import correlation_table
+from ofdmloc._model.types import IntArray
+from ofdmloc._report.evidence import Samples
 
 # Echoes come late, so this share of the circle counts as before a path, and the rest as after.
 _EARLY_SHARE = 0.25

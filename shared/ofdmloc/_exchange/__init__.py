@@ -1,0 +1,33 @@
+"""One fix: choosing a plan, running its rounds, and counting its bytes."""
+
+from ofdmloc._exchange.answering import answer
+from ofdmloc._exchange.choosing import (
+    check_pair,
+    check_plan,
+    check_work,
+    default_transport,
+    make_plan,
+    plan_work,
+    surface_work,
+    transports_for,
+)
+from ofdmloc._exchange.in_process import run_plan, snr_of
+from ofdmloc._exchange.ledger import Ledger, Reply
+from ofdmloc._exchange.rounds import Exchange
+
+__all__ = [
+    "Exchange",
+    "Ledger",
+    "Reply",
+    "answer",
+    "check_pair",
+    "check_plan",
+    "check_work",
+    "default_transport",
+    "make_plan",
+    "plan_work",
+    "run_plan",
+    "snr_of",
+    "surface_work",
+    "transports_for",
+]

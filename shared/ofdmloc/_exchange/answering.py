@@ -1,0 +1,32 @@
+"""A node's half of an exchange: from its observation and a question to the bytes of its reply."""
+
+from ofdmloc._methods import method_named
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.frame import Observation
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.plan import Plan, Question
+from ofdmloc._report.evidence import Samples, Sums, whiten
+from ofdmloc._report.transports import transport_named
+from ofdmloc._report.wire import encode
+
+
+def answer(observation: Observation, layout: Layout, question: Question, node: int) -> bytes:
+    return encode(prepare(observation, layout, question.plan), layout, question.plan, node)
+
+
+def prepare(observation: Observation, layout: Layout, plan: Plan) -> Samples | Sums:
+    """The node's own work: equalize, and decide if the method does so on the node."""
+    method = method_named(plan.method)
+    if method.knows_symbols and observation.data_symbols is None and layout.data_symbols:
+        raise InputError(
+            f"{plan.method} needs data_symbols, which this frame lacks. "
+            "Add that key, or use another method."
+        )
+    ships_data = transport_named(plan.transport).carries_data
+    samples = whiten(
+        observation,
+        layout,
+        with_data=ships_data or method.uses_data,
+        with_symbols=method.knows_symbols,
+    )
+    return samples if ships_data else method.equalize(samples, layout, plan)

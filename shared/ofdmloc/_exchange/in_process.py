@@ -1,0 +1,86 @@
+"""A fix in one process, through the same encoder and decoder as the services."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofdmloc._exchange.answering import prepare
+from ofdmloc._exchange.choosing import make_plan
+from ofdmloc._exchange.ledger import Reply
+from ofdmloc._exchange.rounds import Exchange
+from ofdmloc._fuse.fuse import Fused
+from ofdmloc._methods import METHODS
+from ofdmloc._model.fix import Fix
+from ofdmloc._model.frame import Frame, observation_of
+from ofdmloc._model.plan import Equalizer, Plan, Question, Search
+from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.types import ComplexArray
+from ofdmloc._observe.emulator import simulate
+from ofdmloc._report.evidence import Sums
+from ofdmloc._report.wire import encode
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """A scored fix, and the (D, Q) symbol decisions of each node or of the CPU, if any."""
+
+    fused: Fused
+    decisions: list[ComplexArray]
+
+
+def locate(
+    frame: Frame,
+    method: str | None = None,
+    transport: str | None = None,
+    *,
+    max_bytes: int | None = None,
+    equalizer: Equalizer = "lmmse",
+    search: Search = "fast",
+) -> Fix:
+    """Locate the transmitter of a frame.
+
+    Args:
+        method: one of `methods()`; `mml_fast` if omitted and the frame and transport allow it.
+        transport: one of `transports()`; the method's own if omitted.
+        max_bytes: the payload that a node may ship. What is left unnamed is chosen to fit.
+        equalizer: how decision-directed methods estimate the channel and the symbols.
+        search: "paper" scores every grid point exactly, then runs Nelder-Mead.
+
+    >>> from ofdmloc import simulate
+    >>> locate(simulate(seed=1), "mml_fast").error_m < 0.5
+    True
+    """
+    plan = make_plan(frame._layout, snr_of(frame), method, transport, max_bytes, equalizer, search)
+    return run_plan(frame, plan).fused.fix
+
+
+def snr_of(frame: Frame) -> float:
+    return frame.channel_variance * len(frame.noise_variance) / float(np.sum(frame.noise_variance))
+
+
+def run_plan(frame: Frame, plan: Plan) -> Located:
+    """Play every node and the CPU, then score the fix if the frame knows the truth."""
+    layout, decisions = frame._layout, []
+
+    def reply(node: int, question: Question) -> Reply:
+        prepared = prepare(observation_of(frame, node), layout, question.plan)
+        if isinstance(prepared, Sums) and prepared.decisions is not None:
+            decisions.append(prepared.decisions)
+        return Reply(encode(prepared, layout, question.plan, node))
+
+    exchange = Exchange(layout, plan)
+    while exchange.questions:
+        exchange.hear({node: reply(node, asked) for node, asked in exchange.questions.items()})
+    fused = exchange.fused.scored(frame.true_position_m)
+    return Located(fused, [*decisions, *fused.estimate.decisions])
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from their cache, so that no later fix waits for them."""
+    tiny = Scenario(subcarriers=4, data_symbols=1, constellation_order=4)
+    # A weak frame takes the paths that a strong one skips.
+    for snr_db in (20, -20):
+        frame = simulate(tiny, snr_db=snr_db)
+        for method in METHODS:
+            locate(frame, method)
+    locate(frame, search="paper")

@@ -1,0 +1,66 @@
+"""Step three of a fix: the CPU turns reports into a position. The truth has no way in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Self
+
+from ofdmloc._fuse.estimate import Estimate, Estimator, Problem
+from ofdmloc._fuse.trust import assess
+from ofdmloc._model.fix import Fix
+from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import Evidence
+from ofdmloc._report.transports import transport_named
+
+
+@dataclass(frozen=True, eq=False)
+class Fused:
+    """A fix, with what it takes to draw the likelihood behind it."""
+
+    fix: Fix
+    problem: Problem
+    estimate: Estimate
+
+    def scored(self, true_position_m: RealArray | None) -> Self:
+        """With the fix's error, once the estimator is done."""
+        if true_position_m is None:
+            return self
+        truth = tuple(true_position_m.tolist())
+        error_m = math.dist(truth, self.fix.position_m)
+        return replace(self, fix=replace(self.fix, true_position_m=truth, error_m=error_m))
+
+
+def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -> Fused:
+    """Estimate the position from the problem's nodes. The ledger fills in the bytes."""
+    started = perf_counter()
+    layout, plan = problem.layout, problem.plan
+    estimate = estimator(evidence, problem)
+    uncertainty_m, warnings = assess(estimate, problem)
+    position = layout.scene_center_m + estimate.point[: layout.dimensions]
+    delay_s = None if layout.transmit_time_known else _common_delay_s(estimate, layout)
+    elapsed_ms = 1e3 * (perf_counter() - started)
+    fix = Fix(
+        method=plan.method,
+        transport=plan.transport,
+        position_m=tuple(position.tolist()),
+        uncertainty_m=uncertainty_m,
+        nodes_used=problem.nodes,
+        nodes_missing=tuple(sorted(set(range(layout.nodes)).difference(problem.nodes))),
+        warnings=warnings,
+        payload_bytes_per_node=0,
+        data_symbols=plan.data_symbols,
+        data_subcarriers=plan.data_subcarriers,
+        pilot_bits=plan.pilot_bits if transport_named(plan.transport).quantizes_pilots else None,
+        common_delay_s=delay_s,
+        estimate_ms=elapsed_ms,
+        total_ms=elapsed_ms,
+    )
+    return Fused(fix, problem, estimate)
+
+
+def _common_delay_s(estimate: Estimate, layout: Layout) -> float:
+    """The delay is known only modulo the period: give the one nearest to zero."""
+    half = layout.period_m / 2
+    return float((estimate.point[-1] + half) % layout.period_m - half) / SPEED_OF_LIGHT_M_S

@@ -1,0 +1,221 @@
+"""The data's share of the marginal likelihood, with what its derivatives need.
+
+Data is held as tiles of shape (blocks, N, D, 2, LANES): LANES subcarriers at a time, real and
+imaginary parts apart. One block of the default frame fits the first-level cache.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.posterior import level_weights, listed_posterior, qam_posterior
+from ofdmloc._fuse.kernels.simd import (
+    LANES,
+    even_lanes,
+    exponent,
+    filled,
+    load,
+    mantissa,
+    odd_lanes,
+    store,
+)
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+
+# Rows of the per-subcarrier sums over the data symbols.
+PEAK, LOG2, MANTISSA, KNOWN, UNKNOWN, ALIGNED, TURNED = range(7)
+_ROWS = 7
+_MOST_LEVELS = 64
+
+
+@kernel
+def fill_tiles(tiles: RealArray, node: int, samples: RealArray, used: RealArray) -> None:
+    """Copy in one node's (D, blocks * 2 * LANES) interleaved samples, without the unused slots."""
+    blocks, nodes, symbols = tiles.shape[:3]
+    for block in range(blocks):
+        for symbol in range(symbols):
+            source = 2 * (symbol * blocks + block)
+            low, high = load(samples, source), load(samples, source + 1)
+            weight = load(used, block * symbols + symbol)
+            target = 2 * ((block * nodes + node) * symbols + symbol)
+            store(tiles, target, weight * even_lanes(low, high))
+            store(tiles, target + 1, weight * odd_lanes(low, high))
+
+
+@helper
+def _correlate(left: RealArray, left_row: int, right: RealArray, right_row: int, count: int) -> Any:
+    """Sum of left * conj(right) over `count` symbols."""
+    real = imaginary = real_rest = imaginary_rest = filled(left, 0.0)
+    for row in range(0, 2 * count, 2):
+        left_i, left_q = load(left, left_row + row), load(left, left_row + row + 1)
+        right_i, right_q = load(right, right_row + row), load(right, right_row + row + 1)
+        real += left_i * right_i
+        real_rest += left_q * right_q
+        imaginary += left_q * right_i
+        imaginary_rest += left_i * right_q
+    return real + real_rest, imaginary - imaginary_rest
+
+
+@kernel
+def cross_products(tiles: RealArray, pairs: IntArray) -> RealArray:
+    """(pairs, blocks, 2, LANES) sum over the symbols of y[n] conj(y[m]), for each pair (n, m)."""
+    blocks, nodes, symbols = tiles.shape[:3]
+    products = np.empty((len(pairs), blocks, 2, LANES), tiles.dtype)
+    for block in range(blocks):
+        for pair in range(len(pairs)):
+            left = 2 * (block * nodes + pairs[pair, 0]) * symbols
+            right = 2 * (block * nodes + pairs[pair, 1]) * symbols
+            real, imaginary = _correlate(tiles, left, tiles, right, symbols)
+            store(products, 2 * (pair * blocks + block), real)
+            store(products, 2 * (pair * blocks + block) + 1, imaginary)
+    return products
+
+
+@helper
+def _aligned_rows(rows: int, like: RealArray) -> RealArray:
+    """Scratch whose rows do not straddle cache lines."""
+    spare = np.empty((rows + 1) * LANES, like.dtype)
+    skip = (-np.intp(spare.ctypes.data) % 64) // like.itemsize
+    return spare[skip : skip + rows * LANES]
+
+
+@helper
+def _combine(tiles: RealArray, block: int, combiner: RealArray, combined: RealArray) -> None:
+    nodes, symbols = tiles.shape[1:3]
+    for symbol in range(symbols):
+        real = imaginary = real_rest = imaginary_rest = filled(tiles, 0.0)
+        for node in range(nodes):
+            row = 2 * ((block * nodes + node) * symbols + symbol)
+            y_i, y_q = load(tiles, row), load(tiles, row + 1)
+            w_i, w_q = load(combiner, 2 * node), load(combiner, 2 * node + 1)
+            real += w_i * y_i
+            real_rest += w_q * y_q
+            imaginary += w_i * y_q
+            imaginary_rest += w_q * y_i
+        store(combined, 2 * symbol, real - real_rest)
+        store(combined, 2 * symbol + 1, imaginary + imaginary_rest)
+
+
+@helper
+def _add(array: RealArray, row: int, value: Any) -> None:
+    store(array, row, load(array, row) + value)
+
+
+@helper
+def _accumulate(
+    posterior: Any, weight: Any, symbol: int, combined: RealArray, means: RealArray, sums: RealArray
+) -> None:
+    peak, total, mean_i, mean_q, variance, turned = posterior
+    mean_i, mean_q = weight * mean_i, weight * mean_q
+    _add(means, 2 * symbol, mean_i)
+    _add(means, 2 * symbol + 1, mean_q)
+    # Multiply the sums and take one logarithm at the end.
+    product = load(sums, MANTISSA) * (1.0 + weight * (total - 1.0))
+    store(sums, MANTISSA, mantissa(product))
+    _add(sums, LOG2, exponent(product))
+    _add(sums, PEAK, weight * peak)
+    _add(sums, KNOWN, mean_i * mean_i + mean_q * mean_q)
+    _add(sums, UNKNOWN, weight * variance)
+    aligned = mean_i * load(combined, 2 * symbol) + mean_q * load(combined, 2 * symbol + 1)
+    _add(sums, ALIGNED, aligned)
+    _add(sums, TURNED, weight * turned)
+
+
+@kernel
+def data_term(
+    tiles: RealArray,
+    slots: RealArray,
+    sides: IntArray,
+    points: RealArray,
+    steering: ComplexArray,
+    gains: ComplexArray,
+    wavenumbers: RealArray,
+) -> tuple[float, ComplexArray, RealArray]:
+    """Marginalize the data, given the channel H[n, q] = gains[n] conj(steering[n, q]).
+
+    Args:
+        slots: (alphabets, blocks, D, LANES) 1 where a slot holds a symbol of that alphabet.
+        sides: (alphabets,) levels on an axis for square QAM, or minus the number of its points.
+        points: (listed points, 2) of the listed alphabets, one after the other.
+
+    Returns:
+        The log-likelihood. Then (N, 2): the genie's correlation on the posterior means s, and its
+        derivative in range. Then (5,): sum |s|^2 k^j for j = 0, 1, 2; the expected energy of the
+        symbols; the information that remains on a phase common to all nodes.
+    """
+    blocks, nodes, symbols = tiles.shape[:3]
+    subcarriers = len(wavenumbers)
+    power = 1e-20
+    for gain in gains:
+        power += gain.real**2 + gain.imag**2
+    combiner, combined = _aligned_rows(2 * nodes, tiles), _aligned_rows(2 * symbols, tiles)
+    means, sums = _aligned_rows(2 * symbols, tiles), _aligned_rows(_ROWS, tiles)
+    weights = np.empty((len(sides), _MOST_LEVELS), tiles.dtype)
+    steps = np.empty(len(sides), np.intp)
+    for alphabet in range(len(sides)):
+        side = max(sides[alphabet], 2)
+        steps[alphabet] = level_weights(power * 1.5 / (side * side - 1), side, weights[alphabet])
+    value, correlations, moments = 0.0, np.zeros((nodes, 2), np.complex128), np.zeros(5)
+    zero = filled(tiles, 0.0)
+
+    for block in range(blocks):
+        first = block * LANES
+        width = min(LANES, subcarriers - first)
+        for node in range(nodes):
+            store(combiner, 2 * node, zero)
+            store(combiner, 2 * node + 1, zero)
+            scale = gains[node].conjugate() * (1 / power)
+            for lane in range(width):
+                weight = scale * steering[node, first + lane]
+                combiner[2 * node * LANES + lane] = weight.real
+                combiner[(2 * node + 1) * LANES + lane] = weight.imag
+        _combine(tiles, block, combiner, combined)
+
+        for row in range(2 * symbols):
+            store(means, row, zero)
+        for row in range(_ROWS):
+            store(sums, row, zero)
+        store(sums, MANTISSA, zero + 1.0)
+        listed = 0
+        for alphabet in range(len(sides)):
+            side, levels = sides[alphabet], weights[alphabet]
+            alphabet_points = points[listed : listed + max(-side, 0)]
+            listed += len(alphabet_points)
+            for symbol in range(symbols):
+                real, imaginary = load(combined, 2 * symbol), load(combined, 2 * symbol + 1)
+                if side > 0:
+                    posterior = qam_posterior(real, imaginary, power, side, levels, steps[alphabet])
+                else:
+                    posterior = listed_posterior(real, imaginary, power, alphabet_points)
+                held = load(slots, (alphabet * blocks + block) * symbols + symbol)
+                _accumulate(posterior, held, symbol, combined, means, sums)
+
+        for node in range(nodes):
+            row = 2 * (block * nodes + node) * symbols
+            real, imaginary = _correlate(tiles, row, means, 0, symbols)
+            store(combiner, 0, real)
+            store(combiner, 1, imaginary)
+            level = slope = 0j
+            for lane in range(width):
+                term = (
+                    complex(combiner[lane], combiner[LANES + lane]) * steering[node, first + lane]
+                )
+                level += term
+                slope += term * wavenumbers[first + lane]
+            correlations[node, 0] += level
+            correlations[node, 1] += 1j * slope
+
+        product = 1.0
+        for lane in range(width):
+            known, wavenumber = sums[KNOWN * LANES + lane], wavenumbers[first + lane]
+            product *= sums[MANTISSA * LANES + lane]
+            value += power * sums[PEAK * LANES + lane] + math.log(2.0) * sums[LOG2 * LANES + lane]
+            moments[0] += known
+            moments[1] += known * wavenumber
+            moments[2] += known * wavenumber**2
+            moments[3] += known + sums[UNKNOWN * LANES + lane]
+            moments[4] += 2 * power * sums[ALIGNED * LANES + lane]
+            moments[4] -= 4 * power**2 * sums[TURNED * LANES + lane]
+        value += math.log(product)
+    return value, correlations, moments

@@ -1,0 +1,264 @@
+"""Cheap scores for every grid point, read from tables in range, and their local maxima.
+
+A grid is flat, with its last coordinate varying fastest. Tables cover one period in a power of two
+of entries. If `anchor` names a node, the common delay at each point is whatever puts that node's
+range at `anchor_m`; -1 means no delay.
+"""
+
+import math
+
+import numpy as np
+
+from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+
+
+@kernel
+def _row_ranges(
+    row: int, nodes: RealArray, axis: RealArray, anchor: int, anchor_m: float, ranges: RealArray
+) -> None:
+    """Fill in the (N, len(axis)) ranges to one row of the grid."""
+    count, dimensions = nodes.shape
+    for node in range(count):
+        square = (axis[row % len(axis)] - nodes[node, dimensions - 2]) ** 2
+        if dimensions == 3:
+            square += (axis[row // len(axis)] - nodes[node, 0]) ** 2
+        last = nodes[node, dimensions - 1]
+        for column in range(len(axis)):
+            ranges[node, column] = math.sqrt(square + (axis[column] - last) ** 2)
+    if anchor >= 0:
+        for column in range(len(axis)):
+            delay = anchor_m - ranges[anchor, column]
+            for node in range(count):
+                ranges[node, column] += delay
+
+
+@helper
+def _entries(place: float, size: int) -> tuple[np.uintp, np.uintp, np.float32]:
+    below = np.floor(place)
+    entry = int(below)
+    return (
+        np.uintp(entry & (size - 1)),
+        np.uintp((entry + 1) & (size - 1)),
+        np.float32(place - below),
+    )
+
+
+@kernel
+def power_scores(
+    tables: RealArray,
+    weights: RealArray,
+    period_m: float,
+    nodes: RealArray,
+    axis: RealArray,
+    anchor: int,
+    anchor_m: float,
+) -> RealArray:
+    """(grid points,) sum over the nodes of weights[n] * tables[n](range)."""
+    (count, dimensions), size = nodes.shape, tables.shape[1]
+    rows = len(axis) if dimensions == 2 else len(axis) ** 2
+    scores, ranges = np.zeros(rows * len(axis), np.float32), np.empty((count, len(axis)))
+    per_meter = size / period_m
+    for row in range(rows):
+        _row_ranges(row, nodes, axis, anchor, anchor_m, ranges)
+        for node in range(count):
+            weight = np.float32(weights[node])
+            for column in range(len(axis)):
+                below, above, past = _entries(ranges[node, column] * per_meter, size)
+                power = tables[node, below] + past * (tables[node, above] - tables[node, below])
+                scores[np.uintp(row * len(axis) + column)] += weight * power
+    return scores
+
+
+@helper
+def _read(tables: ComplexArray, row: int, place: float) -> complex:
+    below, above, past = _entries(place, tables.shape[1])
+    low, high = tables[row, below], tables[row, above]
+    return complex(
+        low.real + past * (high.real - low.real), low.imag + past * (high.imag - low.imag)
+    )
+
+
+@kernel
+def gaussian_fit(
+    ranges: RealArray,
+    tables: ComplexArray,
+    pairs: IntArray,
+    surplus: RealArray,
+    energies: RealArray,
+    slots: float,
+    period_m: float,
+    rounds: int,
+) -> tuple[RealArray, ComplexArray]:
+    """The likelihood of K candidates if the data symbols were Gaussian, and their (K, N) gains.
+
+    With R the nodes' delay-aligned sample matrix and h = |g|^2, the data add
+    g^H R g / (1 + h) - slots log(1 + h), at a cost that grows with neither D nor M.
+
+    Args:
+        ranges: (N, K).
+        tables: the N pilot correlations, then R[n, m] against r[n] - r[m] for each of the pairs.
+        surplus: (N,) the diagonal of R, less what noise gives.
+        rounds: 0 takes the gains from the pilots. More turn them toward R's leading eigenvector.
+    """
+    count, candidates = ranges.shape
+    per_meter = tables.shape[1] / period_m
+    scores, fitted = np.empty(candidates), np.empty((candidates, count), np.complex128)
+    pilots, crosses = np.empty(count, np.complex128), np.empty(len(pairs), np.complex128)
+    gains, image = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    # Noise leaves eigenvalues down to about minus this; the shift keeps them from leading.
+    shift = math.sqrt(slots * count)
+    for candidate in range(candidates):
+        for node in range(count):
+            pilots[node] = _read(tables, node, ranges[node, candidate] * per_meter)
+            gains[node] = pilots[node] * (1 / energies[node])
+        for pair in range(len(pairs)):
+            lag = ranges[pairs[pair, 0], candidate] - ranges[pairs[pair, 1], candidate]
+            crosses[pair] = _read(tables, count + pair, lag * per_meter)
+        power = explained = cost = 0.0
+        match = 0j
+        for done in range(rounds + 1):
+            for node in range(count):
+                image[node] = surplus[node] * gains[node]
+            for pair in range(len(pairs)):
+                first, second = np.uintp(pairs[pair, 0]), np.uintp(pairs[pair, 1])
+                image[first] += crosses[pair] * gains[second]
+                image[second] += crosses[pair].conjugate() * gains[first]
+            power, explained, cost, match = 1e-30, 0.0, 0.0, 0j
+            for node in range(count):
+                own = gains[node].real ** 2 + gains[node].imag ** 2
+                power += own
+                cost += energies[node] * own
+                explained += (gains[node].conjugate() * image[node]).real
+                match += gains[node].conjugate() * pilots[node]
+            if not rounds:
+                break
+            # The data's power and the pilots' each say how large the gains are; the pilots alone
+            # give their common phase.
+            size = math.sqrt(match.real**2 + match.imag**2) + 1e-30
+            from_data = max(explained / (power * slots + 1e-30), 0.0)
+            from_pilots = power * (size / (cost + 1e-30)) ** 2
+            data_weight = 4 * slots * (from_data / (1 + from_data)) ** 2
+            pilot_weight = 2 * cost / power * from_pilots + 1e-30
+            wanted = (data_weight * from_data + pilot_weight * from_pilots) / (
+                data_weight + pilot_weight
+            )
+            stretch = math.sqrt(wanted / power)
+            turn = match * (stretch / size)
+            for node in range(count):
+                if done == rounds:
+                    gains[node] *= turn
+                else:
+                    pushed = (image[node] + shift * gains[node]) * turn
+                    gains[node] = (pilots[node] * (1 + wanted) + pushed) * (1 / (slots + 1))
+            power, match = wanted, complex(size * stretch)
+            explained, cost = explained * stretch**2, cost * stretch**2
+        data = (explained + slots * power) / (1 + power) - slots * math.log1p(power)
+        scores[candidate] = 2 * match.real - cost + data
+        for node in range(count):
+            fitted[candidate, node] = gains[node]
+    return scores, fitted
+
+
+@kernel
+def gaussian_scores(
+    tables: ComplexArray,
+    pairs: IntArray,
+    surplus: RealArray,
+    energies: RealArray,
+    slots: float,
+    period_m: float,
+    rounds: int,
+    nodes: RealArray,
+    axis: RealArray,
+    anchor: int,
+    anchor_m: float,
+) -> RealArray:
+    """(grid points,) `gaussian_fit` on the grid."""
+    count, dimensions = nodes.shape
+    rows = len(axis) if dimensions == 2 else len(axis) ** 2
+    scores, ranges = np.empty(rows * len(axis), np.float32), np.empty((count, len(axis)))
+    for row in range(rows):
+        _row_ranges(row, nodes, axis, anchor, anchor_m, ranges)
+        fit = gaussian_fit(ranges, tables, pairs, surplus, energies, slots, period_m, rounds)[0]
+        for column in range(len(axis)):
+            scores[row * len(axis) + column] = fit[column]
+    return scores
+
+
+@helper
+def _is_summit(scores: RealArray, index: int, side: int, layers: int) -> bool:
+    x, y, z = index // (side * side), index // side % side, index % side
+    for near_x in range(max(x - 1, 0), min(x + 2, layers)):
+        for near_y in range(max(y - 1, 0), min(y + 2, side)):
+            for near_z in range(max(z - 1, 0), min(z + 2, side)):
+                near = (near_x * side + near_y) * side + near_z
+                if scores[near] > scores[index] or (scores[near] == scores[index] and near < index):
+                    return False
+    return True
+
+
+@kernel
+def lobes(
+    scores: RealArray,
+    share: float,
+    margin: float,
+    most: int,
+    nodes: RealArray,
+    axis: RealArray,
+    anchor: int,
+    anchor_m: float,
+) -> tuple[RealArray, RealArray]:
+    """The points and scores of the best local maxima, best first.
+
+    They reach `share` of the way from the mean score to the best, less `margin`.
+    """
+    side, dimensions = len(axis), nodes.shape[1]
+    top, total = 0, 0.0
+    for index in range(len(scores)):
+        total += scores[index]
+        if scores[index] > scores[top]:
+            top = index
+    mean = total / len(scores)
+    floor = mean + share * (scores[top] - mean) - margin
+    best, found = np.empty(most + 1, np.intp), 1
+    best[0] = top
+    for index in range(len(scores)):
+        if index == top or not scores[index] >= floor:
+            continue
+        if _is_summit(scores, index, side, len(scores) // (side * side)):
+            rank = found
+            while scores[best[rank - 1]] < scores[index] and rank > 1:
+                best[rank] = best[rank - 1]
+                rank -= 1
+            best[rank] = index
+            found = min(found + 1, most)
+    points, heights = np.empty((found, dimensions + (anchor >= 0))), np.empty(found)
+    for rank in range(found):
+        heights[rank] = scores[best[rank]]
+        rest, square = best[rank], 0.0
+        for dimension in range(dimensions - 1, -1, -1):
+            points[rank, dimension] = axis[rest % side]
+            square += (axis[rest % side] - nodes[max(anchor, 0), dimension]) ** 2
+            rest //= side
+        if anchor >= 0:
+            points[rank, dimensions] = anchor_m - math.sqrt(square)
+    return points, heights
+
+
+@kernel
+def table_powers(tables: ComplexArray) -> tuple[RealArray, RealArray]:
+    """The squared magnitudes of (N, size) tables, and each one's greatest."""
+    powers, peaks = np.empty(tables.shape, np.float32), np.empty(len(tables))
+    # Floats that are not negative sort as their bits do, and an integer maximum is vectorized.
+    bits, top = powers.view(np.int32), np.empty(1, np.int32)
+    for node in range(len(tables)):
+        for entry in range(tables.shape[1]):
+            value = tables[node, entry]
+            powers[node, entry] = value.real * value.real + value.imag * value.imag
+        greatest = np.int32(0)
+        for entry in range(tables.shape[1]):
+            greatest = max(greatest, bits[node, entry])
+        top[0] = greatest
+        peaks[node] = top.view(np.float32)[0]
+    return powers, peaks

@@ -1,0 +1,136 @@
+"""Sums of squared correlations, and their derivatives in the nodes' ranges."""
+
+import cmath
+
+import numpy as np
+
+from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+
+_FINE = 16
+# Off a peak the true curvature turns negative; a share of a peak's keeps steps finite.
+_LEAST_CURVATURE = 0.1
+# Row j holds the polynomial, rising powers, by which a uniform quintic B-spline weighs knot j.
+_QUINTIC = (
+    np.array(
+        [
+            [1, -5, 10, -10, 5, -1],
+            [26, -50, 20, 20, -20, 5],
+            [66, 0, -60, 0, 30, -10],
+            [26, 50, 20, -20, -20, 10],
+            [1, 5, 10, 10, 5, -5],
+            [0, 0, 0, 0, 0, 1],
+        ]
+    )
+    / 120
+)
+
+
+@kernel
+def correlate(
+    sums: ComplexArray, ranges: RealArray, offsets: IntArray, wavenumbers: RealArray, step: float
+) -> tuple[ComplexArray, ComplexArray]:
+    """The (N, Q) steering exp(+1j k r), and (N, 3) each node's c(r), c'(r) and c''(r).
+
+    Wavenumbers are `step` apart, `offsets` from the lowest, so two short tables of powers replace
+    a sine and cosine for each subcarrier.
+    """
+    nodes, subcarriers = sums.shape
+    lowest = wavenumbers[0] - step * offsets[0]
+    highest_offset = 0
+    for offset in offsets:
+        highest_offset = max(highest_offset, offset)
+    fine = np.empty(_FINE, np.complex128)
+    coarse = np.empty(highest_offset // _FINE + 1, np.complex128)
+    steering = np.empty((nodes, subcarriers), np.complex128)
+    correlations = np.empty((nodes, 3), np.complex128)
+    for node in range(nodes):
+        turn, stride = cmath.rect(1.0, step * ranges[node]), 1 + 0j
+        for index in range(_FINE):
+            fine[index] = stride
+            stride *= turn
+        phase = cmath.rect(1.0, lowest * ranges[node])
+        for index in range(len(coarse)):
+            coarse[index] = phase
+            phase *= stride
+        level = slope_i = slope_q = bend_i = bend_q = level_q = 0.0
+        for q in range(subcarriers):
+            offset, wavenumber = np.uintp(offsets[q]), wavenumbers[q]
+            steer = coarse[offset // np.uintp(_FINE)] * fine[offset % np.uintp(_FINE)]
+            steering[node, q] = steer
+            term = sums[node, q] * steer
+            level += term.real
+            level_q += term.imag
+            slope_i += wavenumber * term.real
+            slope_q += wavenumber * term.imag
+            bend_i += wavenumber * wavenumber * term.real
+            bend_q += wavenumber * wavenumber * term.imag
+        correlations[node, 0] = complex(level, level_q)
+        correlations[node, 1] = complex(-slope_q, slope_i)
+        correlations[node, 2] = complex(-bend_i, -bend_q)
+    return steering, correlations
+
+
+@helper
+def _summed(powers: RealArray, sharpness: float) -> tuple[float, RealArray, RealArray]:
+    """Value, gradient and curvature of the sum of (N, 3) powers and their two derivatives."""
+    nodes = len(powers)
+    value, gradient, curvature = 0.0, np.empty(nodes), np.zeros((nodes, nodes))
+    for node in range(nodes):
+        value += powers[node, 0]
+        gradient[node] = powers[node, 1]
+        least = _LEAST_CURVATURE * 2 * sharpness * abs(powers[node, 0])
+        curvature[node, node] = max(-powers[node, 2], least)
+    return value, gradient, curvature
+
+
+@kernel
+def power_terms(
+    correlations: ComplexArray, scale: float, sharpness: float
+) -> tuple[float, RealArray, RealArray]:
+    """Of scale * sum_n |c_n(r_n)|^2. `sharpness` is the mean square wavenumber."""
+    powers = np.empty((len(correlations), 3))
+    for node in range(len(correlations)):
+        level = correlations[node, 0].conjugate()
+        slope = correlations[node, 1]
+        powers[node, 0] = scale * (level.real**2 + level.imag**2)
+        powers[node, 1] = 2 * scale * (level * slope).real
+        powers[node, 2] = (
+            2 * scale * (slope * slope.conjugate() + level * correlations[node, 2]).real
+        )
+    return _summed(powers, sharpness)
+
+
+@kernel
+def spline_powers(coefficients: RealArray, knots: RealArray, ranges: RealArray) -> RealArray:
+    """(N, 3) each node's quintic spline and its two derivatives; constant past its ends.
+
+    Args:
+        knots: (N, 3) the first knot's range, the spacing, and the number of intervals.
+    """
+    powers = np.zeros((len(ranges), 3))
+    for node in range(len(ranges)):
+        spacing, intervals = knots[node, 1], knots[node, 2]
+        place = (ranges[node] - knots[node, 0]) / spacing
+        inside = 0 <= place <= intervals
+        place = place if inside else (intervals if place > 0 else 0.0)
+        interval = int(min(place, intervals - 1))
+        x = place - interval
+        level = slope = bend = 0.0
+        for degree in range(5, -1, -1):
+            term = 0.0
+            for knot in range(6):
+                term += coefficients[node, interval + knot] * _QUINTIC[knot, degree]
+            bend = bend * x + slope
+            slope = slope * x + level
+            level = level * x + term
+        powers[node, 0] = level
+        if inside:
+            powers[node, 1] = slope / spacing
+            powers[node, 2] = 2 * bend / spacing**2
+    return powers
+
+
+@kernel
+def spline_terms(powers: RealArray, sharpness: float) -> tuple[float, RealArray, RealArray]:
+    return _summed(powers, sharpness)

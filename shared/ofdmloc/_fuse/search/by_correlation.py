@@ -1,0 +1,77 @@
+"""Maximize sum_n |c_n(r_n)|^2: the estimator behind the pilot, genie and decided methods."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._fuse.kernels import grid
+from ofdmloc._fuse.search.climb import Spot, Terms, covariance_at, spot_at, summits
+from ofdmloc._fuse.search.node_powers import NodePowers, PhiPowers, SumPowers
+from ofdmloc._fuse.search.paper import paper_search
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import Evidence, Phi, Sums
+
+# No node counts for more than this many nats in the balanced score.
+_BALANCE_NATS = 30.0
+# The grid can miss a peak by this much of its height, and by more when a delay is searched too.
+_GRID_SHARE = 0.75
+_ANCHORED_GRID_SHARE = 0.55
+_MOST_LOBES = 5
+
+
+def estimate_by_correlation(evidence: Sequence[Evidence], problem: Problem) -> Estimate:
+    powers: NodePowers
+    if isinstance(evidence[0], Phi):
+        powers = PhiPowers(cast(Sequence[Phi], evidence), problem)
+    else:
+        sums = cast(Sequence[Sums], evidence)
+        values = np.array([node.values for node in sums], np.complex128)
+        powers = SumPowers(values, np.array([node.noise for node in sums]), problem)
+    if problem.plan.search == "paper":
+        point = paper_search(powers.score, problem, powers.anchors[0])
+        best = spot_at(powers.terms, point, problem)
+    else:
+        best = summits(powers.terms, starting_spots(powers, problem)[0], problem)[0]
+    # Nodes are summed with equal weights, though wrong decisions make some noisier than others.
+    value, gradient, curvature, _ = best.terms
+    excess = curvature.diagonal() * (powers.noises * powers.scale - 1)
+    best = best._replace(terms=Terms(value, gradient, curvature, excess))
+    strength = powers.strength(best.variables)
+    return Estimate(best.point, covariance_at(best, problem), strength, powers.score)
+
+
+def starting_spots(
+    powers: NodePowers, problem: Problem, margin_nats: float = 0.0
+) -> tuple[list[Spot], bool]:
+    """The lobes that may hold the maximum, and whether there is just one, which all nodes back.
+
+    Near one node, that node's ring dwarfs what the others add, and the grid's best point is merely
+    the one closest to the ring. So lobes are first ranked with each node's weight capped.
+    """
+    layout = problem.layout
+    share = _GRID_SHARE if layout.transmit_time_known else _ANCHORED_GRID_SHARE
+    balanced = 1 / (powers.noises + powers.peaks / _BALANCE_NATS)
+
+    def lobes(weights: RealArray, margin: float) -> list[tuple[RealArray, RealArray]]:
+        return [
+            grid.lobes(
+                powers.on_grid(weights, anchor),
+                share,
+                margin,
+                _MOST_LOBES,
+                problem.node_offsets_m,
+                layout.axis_m,
+                *anchor,
+            )
+            for anchor in powers.anchors
+        ]
+
+    found = lobes(balanced, margin_nats)
+    heights = found[0][1]
+    decisive = len(found) == len(heights) == 1 and heights[0] >= share * (balanced @ powers.peaks)
+    if not decisive:
+        found += lobes(np.full(len(balanced), powers.scale), 0.0)
+    distinct = {point.tobytes(): point for points, _ in found for point in points}
+    return [spot_at(powers.terms, point, problem) for point in distinct.values()], bool(decisive)

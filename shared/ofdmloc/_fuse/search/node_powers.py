@@ -1,0 +1,124 @@
+"""Each node's squared correlation against range, from its sums or from its Phi vector."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ofdmloc._fuse.estimate import Problem
+from ofdmloc._fuse.kernels import grid
+from ofdmloc._fuse.kernels.powers import correlate, power_terms, spline_powers, spline_terms
+from ofdmloc._fuse.search.climb import Terms
+from ofdmloc._model.range_profile import correlation_table
+from ofdmloc._model.types import ComplexArray, RealArray
+from ofdmloc._report.evidence import Phi
+
+NO_ANCHOR = (-1, 0.0)
+# A peak this many nats high is not noise, wherever in the period it lies.
+_SURE_PEAK_NATS = 25.0
+_MOST_ANCHORS = 3
+
+
+class NodePowers(ABC):
+    """The nodes' powers |c(r)|^2.
+
+    Attributes:
+        noises: (N,) the variance of each node's correlation.
+        scale: what turns the sum of the powers into about nats.
+        peaks: (N,) each node's highest power.
+    """
+
+    peaks: RealArray
+
+    def __init__(self, noises: RealArray, problem: Problem) -> None:
+        self.noises = noises
+        self.scale = len(noises) / sum(noises.tolist())
+        self._problem = problem
+        self._sharpness = problem.layout.mean_square_wavenumber
+
+    @property
+    def anchors(self) -> list[tuple[int, float]]:
+        """The nodes, each with its best range, that may pin an unknown common delay."""
+        return [NO_ANCHOR]
+
+    @abstractmethod
+    def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
+        """(grid points,) the weighted sum of the powers, float32."""
+
+    @abstractmethod
+    def powers(self, ranges: RealArray) -> RealArray:
+        """(N,) at one range for each node."""
+
+    @abstractmethod
+    def terms(self, ranges: RealArray) -> Terms: ...
+
+    def strength(self, ranges: RealArray) -> float:
+        return float(sum((self.powers(ranges) / self.noises).tolist()))
+
+    def score(self, candidates: RealArray) -> RealArray:
+        return np.array([self.terms(ranges).value for ranges in candidates])
+
+
+class SumPowers(NodePowers):
+    def __init__(self, sums: ComplexArray, noises: RealArray, problem: Problem) -> None:
+        super().__init__(noises, problem)
+        layout = problem.layout
+        self._sums = sums
+        self._band = (layout.index_offsets, layout.wavenumbers, 2 * np.pi / layout.period_m)
+        self.table = correlation_table(sums, layout)
+        self._power_table, self.peaks = grid.table_powers(self.table)
+
+    @cached_property
+    def anchors(self) -> list[tuple[int, float]]:
+        layout = self._problem.layout
+        if layout.transmit_time_known:
+            return [NO_ANCHOR]
+        strengths = self.peaks / self.noises
+        count = 1 if strengths.max() > _SURE_PEAK_NATS else _MOST_ANCHORS
+        step_m = layout.period_m / self._power_table.shape[1]
+        strongest = np.argsort(-strengths)[:count].tolist()
+        return [(node, step_m * int(self._power_table[node].argmax())) for node in strongest]
+
+    def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
+        layout, nodes = self._problem.layout, self._problem.node_offsets_m
+        return grid.power_scores(
+            self._power_table, weights, layout.period_m, nodes, layout.axis_m, *anchor
+        )
+
+    def correlate(self, ranges: RealArray) -> tuple[ComplexArray, ComplexArray]:
+        """The (N, Q) steering, and (N, 3) each correlation with its two derivatives."""
+        return correlate(self._sums, ranges, *self._band)
+
+    def powers(self, ranges: RealArray) -> RealArray:
+        return np.abs(self.correlate(ranges)[1][:, 0]) ** 2
+
+    def terms(self, ranges: RealArray) -> Terms:
+        return Terms(*power_terms(self.correlate(ranges)[1], self.scale, self._sharpness))
+
+
+class PhiPowers(NodePowers):
+    """A node's power depends on range alone, and the grid samples that densely: a spline through
+    those samples gives it off the grid, with no more bytes."""
+
+    def __init__(self, vectors: Sequence[Phi], problem: Problem) -> None:
+        from ofdmloc._fuse.search.phi_spline import spline_fit
+
+        super().__init__(np.array([phi.noise for phi in vectors]), problem)
+        self._vectors = np.array([phi.values for phi in vectors])
+        self.peaks = np.maximum(self._vectors.max(axis=1), 0).astype(np.float64)
+        fits = [spline_fit(problem.layout, node) for node in problem.nodes]
+        self._knots = np.array([fit.knots for fit in fits])
+        self._coefficients = np.zeros((len(fits), max(fit.size for fit in fits)))
+        for row, fit, values in zip(self._coefficients, fits, self._vectors, strict=True):
+            row[: fit.size] = self.scale * fit.coefficients(values)
+
+    def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
+        return np.asarray(weights.astype(np.float32) @ self._vectors, np.float32)
+
+    def powers(self, ranges: RealArray) -> RealArray:
+        return spline_powers(self._coefficients, self._knots, ranges)[:, 0] / self.scale
+
+    def terms(self, ranges: RealArray) -> Terms:
+        powers = spline_powers(self._coefficients, self._knots, ranges)
+        return Terms(*spline_terms(powers, self._sharpness))

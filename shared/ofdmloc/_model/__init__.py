@@ -1,0 +1,41 @@
+"""The words that every step shares: scenario, layout, frame, plan, fix, errors and limits."""
+
+from ofdmloc._model.errors import (
+    InputError,
+    LimitError,
+    OfdmlocError,
+    TooFewNodesError,
+    unknown_name,
+)
+from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
+from ofdmloc._model.limits import MAX_NODES, MAX_SEED, check_limit
+from ofdmloc._model.plan import Equalizer, Plan, Question, Search
+from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.scenario_keys import Number, Point, Whole
+from ofdmloc._model.scenario_layout import layout_of
+from ofdmloc._model.types import RealArray
+
+__all__ = [
+    "MAX_NODES",
+    "MAX_SEED",
+    "SPEED_OF_LIGHT_M_S",
+    "Equalizer",
+    "InputError",
+    "Layout",
+    "LimitError",
+    "Number",
+    "OfdmlocError",
+    "Plan",
+    "Point",
+    "Question",
+    "RealArray",
+    "Scenario",
+    "Search",
+    "TooFewNodesError",
+    "Whole",
+    "check_limit",
+    "layout_of",
+    "unknown_name",
+]
+
+RELEASE = "0.2.0"

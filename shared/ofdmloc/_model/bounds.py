@@ -1,0 +1,58 @@
+"""Cramer-Rao bounds on the position, for line-of-sight links with unknown complex gains."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofdmloc._model.layout import Layout, checked_position
+from ofdmloc._model.propagation import path_gain, variances
+from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.scenario_layout import layout_of
+from ofdmloc._model.types import RealArray
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The least RMSE of an unbiased fix, from the pilots alone and with the data known too."""
+
+    pilot_m: float
+    genie_m: float
+
+
+def cramer_rao_bounds(scenario: Scenario, position_m: Sequence[float] | RealArray) -> Bounds:
+    """The bounds for a transmitter at one position; infinite where the geometry is singular.
+
+    They count an unknown transmit time and a weakened direct path, but no echoes or clock errors.
+    """
+    layout = layout_of(scenario)
+    point = checked_position("position_m", position_m, layout) - layout.scene_center_m
+    ranges, slopes = ranges_and_slopes(layout, point)
+    gains = path_gain(scenario, ranges) ** 2 * 10 ** (-scenario.direct_path_loss_db / 10)
+    snr = gains / variances(scenario)[1]
+    geometry = slopes.T @ (snr[:, None] * slopes)
+    if np.linalg.matrix_rank(slopes) < layout.unknowns:
+        return Bounds(math.inf, math.inf)
+    dilution = float(np.linalg.pinv(geometry).diagonal()[: layout.dimensions].sum())
+    constellation = layout.constellation
+    data_energies = constellation.mean_energy * constellation.used.sum(axis=0)
+    return Bounds(
+        math.sqrt(dilution / range_information(layout, layout.pilot_energies)),
+        math.sqrt(dilution / range_information(layout, layout.pilot_energies + data_energies)),
+    )
+
+
+def range_information(layout: Layout, energies: RealArray) -> float:
+    """Fisher information on one range, per unit SNR, of known symbols with these (Q,) energies."""
+    centered = layout.wavenumbers - layout.wavenumbers @ energies / energies.sum()
+    return float(2 * centered**2 @ energies)
+
+
+def ranges_and_slopes(layout: Layout, points: RealArray) -> tuple[RealArray, RealArray]:
+    """(..., dimensions) points to (..., N) ranges and their (..., N, unknowns) derivatives."""
+    offsets = points[..., None, :] - layout.node_offsets_m
+    ranges = np.maximum(np.linalg.norm(offsets, axis=-1), 1e-9)
+    slopes = np.ones((*ranges.shape, layout.unknowns))
+    slopes[..., : layout.dimensions] = offsets / ranges[..., None]
+    return ranges, slopes

@@ -1,0 +1,101 @@
+"""The alphabets that data symbols come from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import isqrt
+
+import numpy as np
+
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.types import BoolArray, ComplexArray, IntArray, RealArray
+
+QAM_ORDERS = (4, 16, 64, 256, 1024, 4096)
+_DISTANCES_AT_ONCE = 2**20
+
+
+def qam_level_scale(order: int | IntArray) -> RealArray:
+    """What turns a unit-energy symbol into odd integers: sqrt(2 (M - 1) / 3)."""
+    return np.asarray(np.sqrt(2 * (order - 1) / 3))
+
+
+def qam_points(order: int) -> ComplexArray:
+    side = isqrt(order)
+    levels = np.arange(1 - side, side, 2) / qam_level_scale(order)
+    return np.asarray(levels[:, None] + 1j * levels).ravel()
+
+
+def psk_points(order: int) -> ComplexArray:
+    return np.exp(2j * np.pi * np.arange(order) / order)
+
+
+@dataclass(frozen=True, eq=False)
+class Constellation:
+    """What each data slot of a frame may hold.
+
+    Attributes:
+        orders: (D, Q) the size of each slot's alphabet, 0 where nothing is sent.
+        points: (M,) the alphabet of every slot, or None for square QAM of unit mean energy.
+    """
+
+    orders: IntArray
+    points: ComplexArray | None = None
+
+    def __post_init__(self) -> None:
+        impossible = [order for order in self.distinct_orders if order not in QAM_ORDERS]
+        if self.points is None and impossible:
+            raise InputError(
+                f"constellation_order holds {impossible[0]}, which is no square QAM. Use one of "
+                f"{', '.join(map(str, QAM_ORDERS))}, or list the alphabet as constellation_points."
+            )
+
+    @cached_property
+    def distinct_orders(self) -> tuple[int, ...]:
+        if self.orders.size and self.orders.min() == self.orders.max() != 0:
+            return (int(self.orders.flat[0]),)
+        return tuple(int(order) for order in np.unique(self.orders) if order)
+
+    @cached_property
+    def used(self) -> BoolArray:
+        """(D, Q) the slots that carry a symbol."""
+        return self.orders > 0
+
+    @cached_property
+    def mean_energy(self) -> float:
+        return 1.0 if self.points is None else float(np.mean(np.abs(self.points) ** 2))
+
+    def alphabet(self, order: int) -> ComplexArray:
+        return qam_points(order) if self.points is None else self.points
+
+    def draw(self, rng: np.random.Generator) -> ComplexArray:
+        """(D, Q) equiprobable symbols. A longer frame begins with those of a shorter one."""
+        uniform = rng.random(self.orders.shape)
+        symbols = np.zeros(self.orders.shape, np.complex64)
+        for order in self.distinct_orders:
+            drawn = self.alphabet(order).astype(np.complex64)[(uniform * order).astype(np.intp)]
+            np.copyto(symbols, drawn, where=self.orders == order)
+        return symbols
+
+    def nearest(self, estimates: ComplexArray) -> ComplexArray:
+        """Hard decisions on estimates of the first data symbols; 0 where nothing is sent."""
+        symbols = len(estimates)
+        if self.points is not None:
+            return _nearest_listed(estimates, self.points) * self.used[:symbols]
+        to_levels, top_level, from_levels = (axes[:symbols] for axes in self._qam_axes)
+        axes = np.ascontiguousarray(estimates, np.complex64).view(np.float32) * to_levels
+        odd = 2 * np.floor(axes / 2) + 1
+        inside = np.maximum(np.minimum(odd, top_level), -top_level)
+        return np.asarray(inside * from_levels).view(np.complex64)
+
+    @cached_property
+    def _qam_axes(self) -> tuple[RealArray, RealArray, RealArray]:
+        # One row serves for all where the orders are broadcast over the symbols.
+        orders = np.repeat(self.orders if self.orders.strides[0] else self.orders[:1], 2, axis=1)
+        scale = qam_level_scale(np.maximum(orders, 4)).astype(np.float32)
+        return scale, np.sqrt(orders, dtype=np.float32) - 1, (orders > 0) / scale
+
+
+def _nearest_listed(estimates: ComplexArray, points: ComplexArray) -> ComplexArray:
+    flat = estimates.ravel()
+    chunks = np.array_split(flat, 1 + flat.size * points.size // _DISTANCES_AT_ONCE)
+    nearest = [np.abs(chunk[:, None] - points).argmin(axis=1) for chunk in chunks]
+    return np.take(points.astype(np.complex64), np.concatenate(nearest).reshape(estimates.shape))

@@ -1,0 +1,43 @@
+"""Latitude and longitude: converted where they are declared, refused where they pose as meters."""
+
+import numpy as np
+
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.types import RealArray
+
+_MAX_SPREAD_DEG = 0.5
+
+
+def refuse_disguised_degrees(what: str, positions: RealArray) -> None:
+    """Nodes a hand's width apart and far from the origin are a site given in degrees."""
+    plane = positions[:, :2]
+    spread, reach = float(np.ptp(plane, axis=0).max()), np.abs(plane).max(axis=0)
+    on_the_globe = reach.min() <= 90 and reach.max() <= 360
+    if on_the_globe and 0 < spread < _MAX_SPREAD_DEG and reach.max() > max(1, 10 * spread):
+        raise InputError(
+            f"{what} looks like latitude and longitude: every node is within {spread:.2g} of "
+            f"({plane[0, 0]:g}, {plane[0, 1]:g}). Convert it to meters; a scenario file does so "
+            "for node_positions_deg, and for CSV columns named latitude and longitude. "
+            "If these are meters, move the origin to one of the nodes."
+        )
+
+
+def to_local_meters(degrees: RealArray, origin: RealArray | None) -> RealArray:
+    """Rows of WGS 84 latitude, longitude and perhaps height, as meters east, north and up.
+
+    Args:
+        origin: latitude, longitude and perhaps height; below the first node, at height 0, if None.
+    """
+    from pymap3d import geodetic2enu
+
+    origin = degrees[0, :2] if origin is None else origin
+    for latitude, longitude, *_ in (*degrees, origin):
+        if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
+            raise InputError(
+                f"Latitude {latitude:g} and longitude {longitude:g} are no place on Earth. "
+                "Give decimal degrees, and check that the two are not swapped."
+            )
+    origin_height = origin[2] if len(origin) == 3 else 0.0
+    heights = degrees[:, 2] if degrees.shape[1] == 3 else np.full(len(degrees), origin_height)
+    local = geodetic2enu(degrees[:, 0], degrees[:, 1], heights, origin[0], origin[1], origin_height)
+    return np.column_stack(local[: degrees.shape[1]])

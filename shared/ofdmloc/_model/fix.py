@@ -1,0 +1,66 @@
+"""The answer to a request for a position."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Fix:
+    """A position, how far to trust it, and what it cost.
+
+    Attributes:
+        uncertainty_m: the root-mean-square error that the fix expects of itself.
+        payload_bytes_per_node: the numbers alone, without envelope or HTTP framing.
+        data_symbols: how many data symbols each node shipped.
+        data_subcarriers: on how many subcarriers, counted inward from the band's edges.
+        pilot_bits: for `iq`, bits of a real number in the pilots; 0 if only their peak is shipped.
+        common_delay_s: the estimated transmit time, if the frame did not know it.
+        true_position_m, error_m: None unless the truth is known.
+    """
+
+    method: str
+    transport: str
+    position_m: tuple[float, ...]
+    uncertainty_m: float
+    nodes_used: tuple[int, ...]
+    nodes_missing: tuple[int, ...]
+    warnings: tuple[str, ...]
+    payload_bytes_per_node: int
+    data_symbols: int
+    data_subcarriers: int
+    pilot_bits: int | None
+    common_delay_s: float | None
+    estimate_ms: float
+    total_ms: float
+    true_position_m: tuple[float, ...] | None = None
+    error_m: float | None = None
+    _accounts: tuple[dict[str, int], ...] = field(default=(), repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fix as the HTTP API and `--json` give it, without what is not known."""
+        per_node = [dict(account) for account in self._accounts] or [
+            {"node": node, "payload": self.payload_bytes_per_node} for node in self.nodes_used
+        ]
+        kinds = [kind for row in per_node for kind in row if kind != "node"]
+        totals = {kind: sum(row.get(kind, 0) for row in per_node) for kind in dict.fromkeys(kinds)}
+        shipped = {
+            "data_symbols": self.data_symbols,
+            "data_subcarriers": self.data_subcarriers,
+            "pilot_bits": self.pilot_bits,
+        }
+        fields = {
+            "method": self.method,
+            "transport": self.transport,
+            "position_m": list(self.position_m),
+            "uncertainty_m": self.uncertainty_m,
+            "common_delay_s": self.common_delay_s,
+            "true_position_m": self.true_position_m and list(self.true_position_m),
+            "error_m": self.error_m,
+            "nodes_used": list(self.nodes_used),
+            "nodes_missing": list(self.nodes_missing),
+            "warnings": list(self.warnings),
+            "shipped": {key: value for key, value in shipped.items() if value is not None},
+            "bytes": {**totals, "per_node": per_node},
+            "timing_ms": {"total": self.total_ms, "estimate": self.estimate_ms},
+        }
+        return {key: value for key, value in fields.items() if value is not None}

@@ -1,0 +1,49 @@
+"""One bounded store for the arrays that depend on geometry alone."""
+
+from collections.abc import Callable, Hashable
+from functools import wraps
+from threading import Lock
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+from cachetools import LRUCache
+
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.types import RealArray
+
+MAX_CACHED_BYTES = 128 * 2**20
+
+
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+_Value = TypeVar("_Value", bound=_Sized)
+_cache: LRUCache[Hashable, Any] = LRUCache(MAX_CACHED_BYTES, getsizeof=lambda value: value.nbytes)
+_lock = Lock()
+
+
+def cached_for_node(build: Callable[[Layout, int], _Value]) -> Callable[[Layout, int], _Value]:
+    """Keyed by the geometry itself, so that frames from different files share an entry."""
+
+    @wraps(build)
+    def lookup(layout: Layout, node: int) -> _Value:
+        place = layout.node_offsets_m[node].tobytes()
+        key = (build, place, layout.scene_radius_m, layout.period_m, layout.index_span)
+        with _lock:
+            value = _cache.get(key)
+        if value is None:
+            value = build(layout, node)
+            if value.nbytes <= MAX_CACHED_BYTES:
+                with _lock:
+                    _cache[key] = value
+        return cast(_Value, value)
+
+    return lookup
+
+
+def grid_ranges_m(layout: Layout, node: int) -> RealArray:
+    """(grid points,) from a node to the grid, whose last coordinate varies fastest."""
+    squares = [(layout.axis_m - along) ** 2 for along in layout.node_offsets_m[node]]
+    return np.asarray(np.sqrt(sum(np.meshgrid(*squares, indexing="ij", sparse=True)))).ravel()

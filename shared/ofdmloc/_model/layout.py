@@ -1,0 +1,214 @@
+"""What every receiver knows before a frame arrives. The transmitter's position is not in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ofdmloc._model import limits
+from ofdmloc._model.constellation import Constellation
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+MIN_AXIS_POINTS = 40
+POINTS_PER_RESOLUTION_CELL = 4
+_LEAST_SCENE_RADIUS_M = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The nodes, the frame's format and the region to search.
+
+    Attributes:
+        node_positions_m: (N, 2) or (N, 3), float64.
+        subcarrier_indices: (Q,) distinct integers in any order.
+        pilots: (Q, P), complex128; zero where a subcarrier carries none.
+    """
+
+    node_positions_m: RealArray
+    subcarrier_spacing_hz: float
+    subcarrier_indices: IntArray
+    pilots: ComplexArray
+    constellation: Constellation
+    scene_center_m: RealArray
+    scene_radius_m: float
+    transmit_time_known: bool = True
+
+    def __post_init__(self) -> None:
+        if len(set(self.subcarrier_indices.tolist())) < self.subcarriers:
+            raise InputError("subcarrier_indices repeats an index. Give each subcarrier its own.")
+        if np.count_nonzero(self.pilot_energies) < 2:
+            raise InputError(
+                "pilots is nonzero on fewer than 2 subcarriers, which leaves no range to measure. "
+                "Give the pilot values that were sent."
+            )
+        limits.check_limit(
+            "steps from the lowest of subcarrier_indices to the highest",
+            self.index_span,
+            limits.MAX_SUBCARRIER_SPAN,
+            "Count them in units of subcarrier_spacing_hz.",
+        )
+        limits.check_limit(
+            "grid points",
+            self.grid_points,
+            limits.MAX_GRID_POINTS,
+            "Give a smaller scene_radius_m, or use less bandwidth.",
+        )
+        self._check_geometry()
+
+    def _check_geometry(self) -> None:
+        places = len(set(map(tuple, self.node_positions_m.tolist())))
+        if places < self.unknowns:
+            raise InputError(
+                f"The nodes stand in {places} place(s), but a fix with {self.unknowns} unknowns "
+                f"needs {self.unknowns} or more. Raise nodes, or add to node_positions_m."
+            )
+        if self.scene_radius_m < _LEAST_SCENE_RADIUS_M:
+            raise InputError(
+                f"The scene's radius comes to {self.scene_radius_m:.2g} m, under "
+                f"{_LEAST_SCENE_RADIUS_M:g} m. Give node_positions_m and scene_radius_m in meters."
+            )
+
+    @property
+    def nodes(self) -> int:
+        return len(self.node_positions_m)
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.node_positions_m.shape[1])
+
+    @property
+    def unknowns(self) -> int:
+        """The coordinates, and the common delay if the transmit time is not known."""
+        return self.dimensions + (not self.transmit_time_known)
+
+    @property
+    def subcarriers(self) -> int:
+        return len(self.subcarrier_indices)
+
+    @property
+    def data_symbols(self) -> int:
+        return len(self.constellation.orders)
+
+    @cached_property
+    def index_offsets(self) -> IntArray:
+        """(Q,) the subcarriers counted from the lowest."""
+        return np.asarray(self.subcarrier_indices - self.subcarrier_indices.min(), np.int64)
+
+    @cached_property
+    def index_span(self) -> int:
+        return int(self.index_offsets.max()) + 1
+
+    @property
+    def period_m(self) -> float:
+        """The range after which every subcarrier's phase repeats."""
+        return SPEED_OF_LIGHT_M_S / self.subcarrier_spacing_hz
+
+    @cached_property
+    def unambiguous_range_m(self) -> float:
+        """The range after which the pilots repeat: a comb of pilots shortens it."""
+        piloted = self.subcarrier_indices[self.pilot_energies > 0]
+        return self.period_m / int(np.gcd.reduce(piloted - piloted[0]))
+
+    @property
+    def resolution_m(self) -> float:
+        """c / B."""
+        return self.period_m / self.index_span
+
+    @cached_property
+    def pilot_energies(self) -> RealArray:
+        """(Q,) sum over p of |S_P[q, p]|^2."""
+        return np.asarray((self.pilots.real**2 + self.pilots.imag**2).sum(axis=1))
+
+    @cached_property
+    def pilot_norms(self) -> RealArray:
+        """(Q,) what to divide pilot sums by for unit noise; 1 where there is no pilot."""
+        return np.sqrt(np.where(self.pilot_energies > 0, self.pilot_energies, 1.0))
+
+    @cached_property
+    def pilot_energy(self) -> float:
+        return float(self.pilot_energies.sum())
+
+    @cached_property
+    def wavenumbers(self) -> RealArray:
+        """(Q,) rad/m: a path of length r has the channel gain * exp(-1j * wavenumbers * r).
+
+        They are counted from the pilots' center of energy. The unknown gain absorbs that shift,
+        which makes its phase and the range independent to first order.
+        """
+        center = self.index_offsets @ self.pilot_energies / self.pilot_energy
+        return np.asarray(2 * np.pi / self.period_m * (self.index_offsets - center))
+
+    @cached_property
+    def mean_square_wavenumber(self) -> float:
+        """Weighted by the pilots' energy: it sets how sharp their correlation peak is."""
+        return float(self.wavenumbers**2 @ self.pilot_energies) / self.pilot_energy
+
+    @cached_property
+    def neighbors(self) -> tuple[IntArray, IntArray]:
+        """The lower and the upper of each pair of piloted subcarriers that are closest together."""
+        piloted = np.flatnonzero(self.pilot_energies)
+        rising = piloted[np.argsort(self.index_offsets[piloted])]
+        gaps = np.diff(self.index_offsets[rising])
+        closest = gaps == gaps.min()
+        return rising[:-1][closest], rising[1:][closest]
+
+    @cached_property
+    def outermost_first(self) -> IntArray:
+        """Subcarriers by how much their data says about range: the band's two edges first."""
+        reach = np.abs(self.wavenumbers) * self.constellation.used.any(axis=0)
+        return np.lexsort((self.subcarrier_indices, -np.round(reach * self.period_m, 6)))
+
+    @cached_property
+    def node_offsets_m(self) -> RealArray:
+        """(N, dimensions) from the scene's center, so that map coordinates lose no precision."""
+        return np.ascontiguousarray(self.node_positions_m - self.scene_center_m)
+
+    @cached_property
+    def axis_points(self) -> int:
+        """The paper's oversampling rule."""
+        cells = 2 * self.scene_radius_m / self.resolution_m
+        return max(MIN_AXIS_POINTS, int(POINTS_PER_RESOLUTION_CELL * cells))
+
+    @property
+    def grid_points(self) -> int:
+        return int(self.axis_points**self.dimensions)
+
+    @cached_property
+    def axis_m(self) -> RealArray:
+        """The grid's coordinates on each axis, from the scene's center, ends included."""
+        return np.linspace(-self.scene_radius_m, self.scene_radius_m, self.axis_points)
+
+    def range_limits_m(self, node: int) -> tuple[float, float]:
+        """The least and greatest distance from a node to the searched square or cube."""
+        along = np.abs(self.node_offsets_m[node])
+        nearest = np.maximum(along - self.scene_radius_m, 0)
+        return float(np.linalg.norm(nearest)), float(np.linalg.norm(along + self.scene_radius_m))
+
+
+def scene_around(
+    node_positions_m: RealArray, center_m: RealArray | None, radius_m: float | None
+) -> tuple[RealArray, float]:
+    """Fill in what is not given of the scene: a disk that holds every node with room to spare."""
+    if center_m is None:
+        center_m = (node_positions_m.min(axis=0) + node_positions_m.max(axis=0)) / 2
+    if radius_m is None:
+        radius_m = 1.25 * float(np.linalg.norm(node_positions_m - center_m, axis=1).max())
+    return center_m, radius_m
+
+
+def checked_position(key: str, point: Sequence[float] | RealArray, layout: Layout) -> RealArray:
+    try:
+        position = np.array(point, dtype=np.float64)
+    except (TypeError, ValueError):
+        position = np.empty(0)
+    if position.shape != (layout.dimensions,) or not np.all(
+        np.abs(position) <= limits.MAX_COORDINATE_M
+    ):
+        raise InputError(
+            f"{key} is {point!r:.60}, but it should be {layout.dimensions} finite coordinates, "
+            f"each within {limits.MAX_COORDINATE_M:g} m."
+        )
+    return position
