@@ -1,5 +1,7 @@
 import contextlib
+import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -21,3 +23,11 @@ def start_testbed():
     """Starts testbeds of one test's own, with the arguments of RunningTestbed."""
     with contextlib.ExitStack() as stack:
         yield lambda *args, **keys: stack.enter_context(RunningTestbed(*args, **keys))
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of public measurements, which are not in this repository."""
+    if not os.environ.get("OFDMLOC_DATA"):
+        pytest.skip("Set OFDMLOC_DATA to a folder with measured/, channels/ and recordings/.")
+    return Path(os.environ["OFDMLOC_DATA"])

@@ -37,6 +37,14 @@ MaxBytesOption = Annotated[
         help="The payload that a node may ship. What is left unnamed is chosen to fit.",
     ),
 ]
+MaxRoundsOption = Annotated[
+    int,
+    Option(
+        "--max-rounds",
+        metavar="R",
+        help="How often a budget's choice may ask the nodes. 3 lets it choose sketch.",
+    ),
+]
 EqualizerOption = Annotated[
     Equalizer,
     Option("--equalizer", help="How decision-directed methods estimate channel and symbols."),

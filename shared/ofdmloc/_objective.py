@@ -29,7 +29,7 @@ def objective(
     if method not in _MARGINAL_METHODS:
         raise unknown_name("objective", method, _MARGINAL_METHODS)
     layout = frame._layout
-    point = checked_position("position_m", position_m, layout) - layout.scene_center_m
+    point = layout.point_at(checked_position("position_m", position_m, layout))
     problem = Problem(layout, make_plan(layout, 1.0, method), tuple(range(layout.nodes)))
     nodes = [
         whiten(observation_of(frame, node), layout, precision=np.complex128)

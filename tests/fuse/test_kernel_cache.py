@@ -13,7 +13,7 @@ USE_A_KERNEL = """
 import numpy as np
 from ofdmloc._fuse.kernels.step import place
 ranges = np.empty(1)
-place(np.array([3.0, 4.0]), np.zeros((1, 2)), ranges, np.empty((1, 2)))
+place(np.array([3.0, 4.0]), np.zeros((1, 3)), ranges, np.empty((1, 2)))
 assert ranges[0] == 5
 print(sum(place.stats.cache_misses.values()))
 """

@@ -4,18 +4,22 @@ from ofdmloc._methods import method_named
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import Layout
-from ofdmloc._model.plan import Plan, Question
+from ofdmloc._model.plan import Question
 from ofdmloc._report.evidence import Samples, Sums, whiten
 from ofdmloc._report.transports import transport_named
 from ofdmloc._report.wire import encode
 
 
-def answer(observation: Observation, layout: Layout, question: Question, node: int) -> bytes:
-    return encode(prepare(observation, layout, question.plan), layout, question.plan, node)
+def answer(
+    observation: Observation, layout: Layout, question: Question, node: int, tag: int | None = None
+) -> bytes:
+    """The body of the node's reply, with the tag of the request that brought the question."""
+    return encode(prepare(observation, layout, question), layout, question.plan, node, tag)
 
 
-def prepare(observation: Observation, layout: Layout, plan: Plan) -> Samples | Sums:
+def prepare(observation: Observation, layout: Layout, question: Question) -> Samples | Sums:
     """The node's own work: equalize, and decide if the method does so on the node."""
+    plan = question.plan
     method = method_named(plan.method)
     if method.knows_symbols and observation.data_symbols is None and layout.data_symbols:
         raise InputError(
@@ -26,6 +30,7 @@ def prepare(observation: Observation, layout: Layout, plan: Plan) -> Samples | S
     samples = whiten(
         observation,
         layout,
+        delay_s=question.delay_s,
         with_data=ships_data or method.uses_data,
         with_symbols=method.knows_symbols,
     )

@@ -24,6 +24,7 @@ def make_plan(
     max_bytes: int | None = None,
     equalizer: Equalizer = "lmmse",
     search: Search = "fast",
+    max_rounds: int = 1,
 ) -> Plan:
     """Settle what the request leaves open, or refuse it.
 

@@ -1,6 +1,7 @@
 """A fix in one process, through the same encoder and decoder as the services."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +37,7 @@ def locate(
     max_bytes: int | None = None,
     equalizer: Equalizer = "lmmse",
     search: Search = "fast",
+    max_rounds: int = 1,
 ) -> Fix:
     """Locate the transmitter of a frame.
 
@@ -45,12 +47,14 @@ def locate(
         max_bytes: the payload that a node may ship. What is left unnamed is chosen to fit.
         equalizer: how decision-directed methods estimate the channel and the symbols.
         search: "paper" scores every grid point exactly, then runs Nelder-Mead.
+        max_rounds: how often the choice of a budget may ask the nodes. 3 allows `sketch`.
 
     >>> from ofdmloc import simulate
     >>> locate(simulate(seed=1), "mml_fast").error_m < 0.5
     True
     """
-    plan = make_plan(frame._layout, snr_of(frame), method, transport, max_bytes, equalizer, search)
+    wanted = (method, transport, max_bytes, equalizer, search, max_rounds)
+    plan = make_plan(frame._layout, snr_of(frame), *wanted)
     return run_plan(frame, plan).fused.fix
 
 
@@ -63,15 +67,18 @@ def run_plan(frame: Frame, plan: Plan) -> Located:
     layout, decisions = frame._layout, []
 
     def reply(node: int, question: Question) -> Reply:
-        prepared = prepare(observation_of(frame, node), layout, question.plan)
+        heard = frame._beacon if question.beacon and frame._beacon else frame
+        prepared = prepare(observation_of(heard, node), layout, question)
         if isinstance(prepared, Sums) and prepared.decisions is not None:
             decisions.append(prepared.decisions)
         return Reply(encode(prepared, layout, question.plan, node))
 
-    exchange = Exchange(layout, plan)
+    exchange = Exchange(layout, plan, frame._clocks)
     while exchange.questions:
         exchange.hear({node: reply(node, asked) for node, asked in exchange.questions.items()})
     fused = exchange.fused.scored(frame.true_position_m)
+    if frame.time_s is not None:
+        fused = replace(fused, fix=replace(fused.fix, time_s=frame.time_s))
     return Located(fused, [*decisions, *fused.estimate.decisions])
 
 
@@ -84,3 +91,8 @@ def warm_up() -> None:
         for method in METHODS:
             locate(frame, method)
     locate(frame, search="paper")
+
+
+def run_plans(frame: Frame, plans: Sequence[Plan]) -> list[Located]:
+    """What `run_plan` gives for each."""
+    return [run_plan(frame, plan) for plan in plans]

@@ -14,18 +14,21 @@ class Reply:
     Attributes:
         fault: why there is no body.
         uplink, downlink: bytes on the connection, framing included. None in one process.
+        tag: of the request, which the report must not contradict.
     """
 
     body: bytes = b""
     fault: str | None = None
     uplink: int | None = None
     downlink: int | None = None
+    tag: int | None = None
 
 
 class Ledger:
     """What a failed node sent and was sent crossed the network too, so it counts."""
 
     def __init__(self) -> None:
+        self.rounds = 0
         self.lost: dict[int, str] = {}
         self.accounts: defaultdict[int, Counter[str]] = defaultdict(Counter)
 
@@ -36,6 +39,8 @@ class Ledger:
             return
         account = self.accounts[node]
         account["payload"] += payload
+        if question.payload:
+            account["downlink_payload"] += len(question.payload)
         if reply.uplink is not None and reply.downlink is not None:
             account.update(uplink=reply.uplink, downlink=reply.downlink)
 
@@ -49,6 +54,8 @@ class Ledger:
             fix,
             warnings=(*self.losses(), *fix.warnings),
             payload_bytes_per_node=max(row["payload"] for row in rows),
+            warning_codes=("node_missing",) * len(self.lost) + fix.warning_codes,
+            rounds=self.rounds,
             total_ms=total_ms,
             _accounts=rows,
         )

@@ -9,13 +9,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 
+import numpy as np
+
 from ofdmloc._exchange.ledger import Ledger, Reply
 from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.fuse import Fused, fuse
 from ofdmloc._methods import method_named
+from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.errors import TooFewNodesError, WireError
-from ofdmloc._model.layout import Layout
+from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.plan import Plan, Question
+from ofdmloc._model.types import RealArray
 from ofdmloc._report.wire import Rounds, decode
 
 
@@ -26,36 +30,52 @@ class Exchange:
 
     fused: Fused
 
-    def __init__(self, layout: Layout, plan: Plan) -> None:
+    def __init__(self, layout: Layout, plan: Plan, clocks: Clocks | None = None) -> None:
         self.ledger = Ledger()
         self._layout = layout
+        self._clocks = clocks
         self._started_s = perf_counter()
         self._rounds = self._run(plan)
-        self.questions = next(self._rounds)
+        self.questions = self._addressed(next(self._rounds))
 
     def hear(self, replies: Mapping[int, Reply]) -> None:
         """Take a reply to each question, and go on to the next round or to the fix."""
         reports = {}
+        self.ledger.rounds += 1
         for node, question in self.questions.items():
             reply, payload = replies[node], 0
             if reply.fault is None:
                 try:
-                    reports[node] = decode(reply.body, self._layout, question.plan, node)
+                    reports[node] = decode(reply.body, self._layout, question.plan, node, reply.tag)
                     payload = reports[node].payload_bytes
                 except WireError as error:
                     reply = replace(reply, fault=f"its report is unusable ({error})")
             self.ledger.enter(node, question, reply, payload)
         self._require_enough_nodes()
-        self.questions = self._rounds.send(reports)
+        self.questions = self._addressed(self._rounds.send(reports))
 
     def _run(self, plan: Plan) -> Rounds[None]:
         reports = yield dict.fromkeys(range(self._layout.nodes), Question(plan))
-        problem = Problem(self._layout, plan, tuple(sorted(reports)))
+        nodes = tuple(sorted(reports))
+        problem = Problem(self._layout, plan, nodes, self._clock_covariance_m2(nodes))
         evidence = [reports[node].evidence for node in problem.nodes]
         fused = fuse(method_named(plan.method).estimate, evidence, problem)
         total_ms = 1e3 * (perf_counter() - self._started_s)
         self.fused = replace(fused, fix=self.ledger.billed(fused.fix, total_ms))
         yield {}
+
+    def _addressed(self, questions: dict[int, Question]) -> dict[int, Question]:
+        """Only to nodes that are not lost, each with its own known delay."""
+        asked = {node: one for node, one in questions.items() if node not in self.ledger.lost}
+        if self._clocks is None:
+            return asked
+        delays_s = self._clocks.delays_s.tolist()
+        return {node: replace(one, delay_s=delays_s[node]) for node, one in asked.items()}
+
+    def _clock_covariance_m2(self, nodes: tuple[int, ...]) -> RealArray | None:
+        if self._clocks is None or self._clocks.covariance_s2 is None:
+            return None
+        return SPEED_OF_LIGHT_M_S**2 * self._clocks.covariance_s2[np.ix_(nodes, nodes)]
 
     def _require_enough_nodes(self) -> None:
         nodes, lost = self._layout.nodes, self.ledger.lost

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,16 @@ Score = Callable[[RealArray], RealArray]
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A layout, a plan, and the nodes that answered, in the order of their evidence."""
+    """A layout, a plan, and the nodes that answered, in the order of their evidence.
+
+    Attributes:
+        clock_covariance_m2: (N, N) of the range errors that a calibration leaves, for those nodes.
+    """
 
     layout: Layout
     plan: Plan
     nodes: tuple[int, ...]
+    clock_covariance_m2: RealArray | None = None
 
     @cached_property
     def node_offsets_m(self) -> RealArray:
@@ -29,11 +35,25 @@ class Problem:
         offsets = self.layout.node_offsets_m
         return offsets if len(self.nodes) == len(offsets) else offsets[list(self.nodes)]
 
+    @cached_property
+    def node_sites_m(self) -> RealArray:
+        """(N, dimensions + 1) the same with each one's height over the plane, for the kernels."""
+        sites = self.layout.node_sites_m
+        return sites if len(self.nodes) == len(sites) else sites[list(self.nodes)]
+
     def ranges_m(self, points: RealArray) -> RealArray:
         """(K, unknowns) candidates to (K, N) ranges, the common delay included."""
         dimensions = self.layout.dimensions
         ranges = np.linalg.norm(points[:, None, :dimensions] - self.node_offsets_m, axis=2)
+        ranges = np.hypot(ranges, self.node_sites_m[:, -1])
         return np.asarray(ranges + points[:, dimensions:].sum(axis=1, keepdims=True))
+
+
+class Caution(NamedTuple):
+    """A warning: its stable word, and a sentence with the cause and the way out."""
+
+    code: str
+    sentence: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +66,11 @@ class Estimate:
         strength: log-likelihood of a signal at that point against noise alone.
         score: the objective that was maximized, for drawing.
         decisions: the (D, Q) symbols that the CPU took as sent: once, or once for each node.
+        self_checked: the method has tested its own model, and its covariance counts the outcome.
+        fits: false if it found no model that fits.
+        rejected: nodes that it left out, numbered as in the layout.
+        residuals_m: (N,) each of the problem's nodes' own range less the point's.
+        alternatives: other points that fit as well.
     """
 
     point: RealArray
@@ -53,6 +78,12 @@ class Estimate:
     strength: float
     score: Score
     decisions: tuple[ComplexArray, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    self_checked: bool = False
+    fits: bool = True
+    rejected: tuple[int, ...] = ()
+    residuals_m: RealArray | None = None
+    alternatives: tuple[RealArray, ...] = ()
 
 
 Estimator = Callable[[Sequence[Evidence], Problem], Estimate]

@@ -8,6 +8,7 @@ from typing import Self
 
 from ofdmloc._fuse.estimate import Estimate, Estimator, Problem
 from ofdmloc._fuse.trust import assess
+from ofdmloc._model.degrees import to_degrees
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.types import RealArray
@@ -38,7 +39,7 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
     layout, plan = problem.layout, problem.plan
     estimate = estimator(evidence, problem)
     uncertainty_m, warnings = assess(estimate, problem)
-    position = layout.scene_center_m + estimate.point[: layout.dimensions]
+    position = layout.position_at(estimate.point)
     delay_s = None if layout.transmit_time_known else _common_delay_s(estimate, layout)
     elapsed_ms = 1e3 * (perf_counter() - started)
     fix = Fix(
@@ -49,6 +50,7 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
         nodes_used=problem.nodes,
         nodes_missing=tuple(sorted(set(range(layout.nodes)).difference(problem.nodes))),
         warnings=warnings,
+        position_deg=layout.origin_deg and to_degrees(position, layout.origin_deg),
         payload_bytes_per_node=0,
         data_symbols=plan.data_symbols,
         data_subcarriers=plan.data_subcarriers,

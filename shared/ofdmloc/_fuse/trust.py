@@ -26,7 +26,7 @@ def assess(estimate: Estimate, problem: Problem) -> tuple[float, tuple[str, ...]
     mirror = _mirror_image(estimate.point, problem, uncertainty_m)
     if mirror is not None:
         shape = "on a line" if layout.dimensions == 2 else "in a plane"
-        place = ", ".join(f"{value:.2f}" for value in mirror + layout.scene_center_m)
+        place = ", ".join(f"{value:.2f}" for value in layout.position_at(mirror))
         warnings.append(
             f"Mirror solution: the nodes lie {shape}, so ({place}) fits as well. "
             "Add a node off it, or keep the scene to one side."

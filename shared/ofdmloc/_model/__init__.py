@@ -1,5 +1,6 @@
 """The words that every step shares: scenario, layout, frame, plan, fix, errors and limits."""
 
+from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.errors import (
     InputError,
     LimitError,
@@ -18,7 +19,9 @@ from ofdmloc._model.types import RealArray
 __all__ = [
     "MAX_NODES",
     "MAX_SEED",
+    "RELEASE",
     "SPEED_OF_LIGHT_M_S",
+    "Clocks",
     "Equalizer",
     "InputError",
     "Layout",

@@ -27,7 +27,7 @@ def cramer_rao_bounds(scenario: Scenario, position_m: Sequence[float] | RealArra
     They count an unknown transmit time and a weakened direct path, but no echoes or clock errors.
     """
     layout = layout_of(scenario)
-    point = checked_position("position_m", position_m, layout) - layout.scene_center_m
+    point = layout.point_at(checked_position("position_m", position_m, layout))
     ranges, slopes = ranges_and_slopes(layout, point)
     gains = path_gain(scenario, ranges) ** 2 * 10 ** (-scenario.direct_path_loss_db / 10)
     snr = gains / variances(scenario)[1]
@@ -52,7 +52,9 @@ def range_information(layout: Layout, energies: RealArray) -> float:
 def ranges_and_slopes(layout: Layout, points: RealArray) -> tuple[RealArray, RealArray]:
     """(..., dimensions) points to (..., N) ranges and their (..., N, unknowns) derivatives."""
     offsets = points[..., None, :] - layout.node_offsets_m
-    ranges = np.maximum(np.linalg.norm(offsets, axis=-1), 1e-9)
+    ranges = np.maximum(
+        np.hypot(np.linalg.norm(offsets, axis=-1), layout.node_sites_m[:, -1]), 1e-9
+    )
     slopes = np.ones((*ranges.shape, layout.unknowns))
     slopes[..., : layout.dimensions] = offsets / ranges[..., None]
     return ranges, slopes

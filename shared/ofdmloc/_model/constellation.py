@@ -35,10 +35,12 @@ class Constellation:
     Attributes:
         orders: (D, Q) the size of each slot's alphabet, 0 where nothing is sent.
         points: (M,) the alphabet of every slot, or None for square QAM of unit mean energy.
+        known: if not, `orders` is 1 where anything is sent, at about the pilots' unit of energy.
     """
 
     orders: IntArray
     points: ComplexArray | None = None
+    known: bool = True
 
     def __post_init__(self) -> None:
         impossible = [order for order in self.distinct_orders if order not in QAM_ORDERS]
@@ -50,9 +52,15 @@ class Constellation:
 
     @cached_property
     def distinct_orders(self) -> tuple[int, ...]:
+        if not self.known:
+            return ()
         if self.orders.size and self.orders.min() == self.orders.max() != 0:
             return (int(self.orders.flat[0]),)
         return tuple(int(order) for order in np.unique(self.orders) if order)
+
+    @property
+    def is_square_qam(self) -> bool:
+        return self.known and self.points is None
 
     @cached_property
     def used(self) -> BoolArray:

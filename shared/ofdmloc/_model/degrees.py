@@ -41,3 +41,11 @@ def to_local_meters(degrees: RealArray, origin: RealArray | None) -> RealArray:
     heights = degrees[:, 2] if degrees.shape[1] == 3 else np.full(len(degrees), origin_height)
     local = geodetic2enu(degrees[:, 0], degrees[:, 1], heights, origin[0], origin[1], origin_height)
     return np.column_stack(local[: degrees.shape[1]])
+
+
+def to_degrees(position_m: RealArray, origin: tuple[float, float, float]) -> tuple[float, ...]:
+    """Latitude, longitude and, for three coordinates, height: the reverse of `to_local_meters`."""
+    from pymap3d import enu2geodetic
+
+    east, north, up = (*position_m.tolist(), 0.0)[:3]
+    return tuple(map(float, enu2geodetic(east, north, up, *origin)))[: len(position_m)]

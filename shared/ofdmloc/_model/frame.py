@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
@@ -33,6 +34,8 @@ class Frame:
         noise_variance: (N,) per complex sample.
         data_symbols: (Q, D) what was sent, if known: for `genie`.
         true_position_m: where the transmitter was, if known: for scoring a fix.
+        time_s: when the frame came, if known.
+        carrier_offset_hz: the transmitter's against the nodes' mean, if a demodulator removed it.
     """
 
     _layout: Layout
@@ -42,6 +45,10 @@ class Frame:
     channel_variance: float
     data_symbols: ComplexArray | None = None
     true_position_m: RealArray | None = None
+    time_s: float | None = None
+    carrier_offset_hz: float | None = None
+    _clocks: Clocks | None = None
+    _beacon: "Frame | None" = None
 
     @property
     def node_positions_m(self) -> RealArray:

@@ -29,7 +29,7 @@ def cached_for_node(build: Callable[[Layout, int], _Value]) -> Callable[[Layout,
 
     @wraps(build)
     def lookup(layout: Layout, node: int) -> _Value:
-        place = layout.node_offsets_m[node].tobytes()
+        place = layout.node_sites_m[node].tobytes()
         key = (build, place, layout.scene_radius_m, layout.period_m, layout.index_span)
         with _lock:
             value = _cache.get(key)
@@ -46,4 +46,6 @@ def cached_for_node(build: Callable[[Layout, int], _Value]) -> Callable[[Layout,
 def grid_ranges_m(layout: Layout, node: int) -> RealArray:
     """(grid points,) from a node to the grid, whose last coordinate varies fastest."""
     squares = [(layout.axis_m - along) ** 2 for along in layout.node_offsets_m[node]]
-    return np.asarray(np.sqrt(sum(np.meshgrid(*squares, indexing="ij", sparse=True)))).ravel()
+    height = layout.node_sites_m[node, -1]
+    grid = np.meshgrid(*squares, indexing="ij", sparse=True)
+    return np.asarray(np.sqrt(sum(grid, height**2))).ravel()

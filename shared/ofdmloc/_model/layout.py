@@ -1,8 +1,9 @@
 """What every receiver knows before a frame arrives. The transmitter's position is not in it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class Layout:
         node_positions_m: (N, 2) or (N, 3), float64.
         subcarrier_indices: (Q,) distinct integers in any order.
         pilots: (Q, P), complex128; zero where a subcarrier carries none.
+        transmitter_height_m: with nodes in 3-D, the plane to search; the center lies in it.
+        origin_deg: latitude, longitude and height of the origin, if the nodes came in degrees.
+        beacon_position_m: a transmitter that is known to send just before each frame.
+        symbol_times: (P,) and (D,) where pilots and data stand in the frame, counted in symbols.
+            One symbol may hold both. None: the pilots come first.
     """
 
     node_positions_m: RealArray
@@ -35,8 +41,20 @@ class Layout:
     scene_center_m: RealArray
     scene_radius_m: float
     transmit_time_known: bool = True
+    transmitter_height_m: float | None = None
+    origin_deg: tuple[float, float, float] | None = None
+    beacon_position_m: RealArray | None = None
+    symbol_times: tuple[IntArray, IntArray] | None = None
 
     def __post_init__(self) -> None:
+        if self.transmitter_height_m is not None:
+            if self.coordinates != 3:
+                raise InputError(
+                    "transmitter_height_m is given, but the nodes have no heights. "
+                    "Give each node three coordinates."
+                )
+            center = np.append(self.scene_center_m[:2], self.transmitter_height_m)
+            object.__setattr__(self, "scene_center_m", center)
         if len(set(self.subcarrier_indices.tolist())) < self.subcarriers:
             raise InputError("subcarrier_indices repeats an index. Give each subcarrier its own.")
         if np.count_nonzero(self.pilot_energies) < 2:
@@ -58,6 +76,21 @@ class Layout:
         )
         self._check_geometry()
 
+    def __eq__(self, other: object) -> bool:
+        """By value, so that frames from different files share their plans and tables."""
+        return isinstance(other, Layout) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    @cached_property
+    def _content(self) -> tuple[Hashable, ...]:
+        orders = self.constellation.orders
+        # Orders that are broadcast over the symbols are all in their first row.
+        alphabets = (orders[: None if orders.strides[0] else 1], self.constellation.points)
+        own = (getattr(self, field.name) for field in fields(self) if field.name != "constellation")
+        return tuple(map(_hashable, (*own, *alphabets, len(orders), self.constellation.known)))
+
     def _check_geometry(self) -> None:
         places = len(set(map(tuple, self.node_positions_m.tolist())))
         if places < self.unknowns:
@@ -75,11 +108,17 @@ class Layout:
     def nodes(self) -> int:
         return len(self.node_positions_m)
 
-    @property
-    def dimensions(self) -> int:
+    @cached_property
+    def coordinates(self) -> int:
+        """Of a node's position, and of a fix's."""
         return int(self.node_positions_m.shape[1])
 
-    @property
+    @cached_property
+    def dimensions(self) -> int:
+        """The coordinates that are searched: the first two, if the height is given."""
+        return self.coordinates - (self.transmitter_height_m is not None)
+
+    @cached_property
     def unknowns(self) -> int:
         """The coordinates, and the common delay if the transmit time is not known."""
         return self.dimensions + (not self.transmit_time_known)
@@ -164,7 +203,35 @@ class Layout:
     @cached_property
     def node_offsets_m(self) -> RealArray:
         """(N, dimensions) from the scene's center, so that map coordinates lose no precision."""
-        return np.ascontiguousarray(self.node_positions_m - self.scene_center_m)
+        return np.ascontiguousarray(self.node_sites_m[:, :-1])
+
+    @cached_property
+    def node_sites_m(self) -> RealArray:
+        """(N, dimensions + 1) `node_offsets_m`, then the height over the searched plane, or 0."""
+        sites = np.zeros((self.nodes, self.dimensions + 1))
+        sites[:, : self.coordinates] = self.node_positions_m - self.scene_center_m
+        return sites
+
+    def position_at(self, point: RealArray) -> RealArray:
+        """(coordinates,) on the map, of a point counted from the scene's center."""
+        position = self.scene_center_m.astype(np.float64)
+        position[: self.dimensions] += point[: self.dimensions]
+        return position
+
+    def point_at(self, position_m: RealArray) -> RealArray:
+        """(dimensions,) the reverse of `position_at`."""
+        return np.asarray((position_m - self.scene_center_m)[: self.dimensions])
+
+    @cached_property
+    def pilot_times(self) -> IntArray:
+        """(P,) each pilot symbol's place in the frame."""
+        return self.symbol_times[0] if self.symbol_times else np.arange(self.pilots.shape[1])
+
+    @cached_property
+    def data_times(self) -> IntArray:
+        """(D,) each data symbol's place in the frame."""
+        following = self.pilots.shape[1] + np.arange(self.data_symbols)
+        return self.symbol_times[1] if self.symbol_times else following
 
     @cached_property
     def axis_points(self) -> int:
@@ -183,9 +250,25 @@ class Layout:
 
     def range_limits_m(self, node: int) -> tuple[float, float]:
         """The least and greatest distance from a node to the searched square or cube."""
-        along = np.abs(self.node_offsets_m[node])
-        nearest = np.maximum(along - self.scene_radius_m, 0)
-        return float(np.linalg.norm(nearest)), float(np.linalg.norm(along + self.scene_radius_m))
+        *along, height = np.abs(self.node_sites_m[node]).tolist()
+        return (
+            math.hypot(height, *(max(offset - self.scene_radius_m, 0) for offset in along)),
+            math.hypot(height, *(offset + self.scene_radius_m for offset in along)),
+        )
+
+
+def _hashable(value: object) -> Hashable:
+    if isinstance(value, tuple):
+        return tuple(map(_hashable, value))
+    return (
+        (value.shape, value.dtype.str, value.tobytes()) if isinstance(value, np.ndarray) else value
+    )
+
+
+@lru_cache(maxsize=8)
+def interned(layout: Layout) -> Layout:
+    """The first equal layout of late, whose derived arrays have been computed already."""
+    return layout
 
 
 def scene_around(
@@ -204,11 +287,12 @@ def checked_position(key: str, point: Sequence[float] | RealArray, layout: Layou
         position = np.array(point, dtype=np.float64)
     except (TypeError, ValueError):
         position = np.empty(0)
-    if position.shape != (layout.dimensions,) or not np.all(
-        np.abs(position) <= limits.MAX_COORDINATE_M
-    ):
+    if position.shape == (2,) and layout.transmitter_height_m is not None:
+        position = np.append(position, layout.transmitter_height_m)
+    within = np.all(np.abs(position) <= limits.MAX_COORDINATE_M)
+    if position.shape != (layout.coordinates,) or not within:
         raise InputError(
-            f"{key} is {point!r:.60}, but it should be {layout.dimensions} finite coordinates, "
+            f"{key} is {point!r:.60}, but it should be {layout.coordinates} finite coordinates, "
             f"each within {limits.MAX_COORDINATE_M:g} m."
         )
     return position

@@ -30,6 +30,15 @@ class Plan:
 
 @dataclass(frozen=True)
 class Question:
-    """What the CPU asks of one node in one round. The answer depends on nothing else."""
+    """What the CPU asks of one node in one round. The answer depends on nothing else.
+
+    Attributes:
+        delay_s: the node's known delay, which it takes out first.
+        beacon: about the beacon's frame, not the transmitter's.
+        payload: numbers that go down to the node.
+    """
 
     plan: Plan
+    delay_s: float = 0.0
+    beacon: bool = False
+    payload: bytes = b""

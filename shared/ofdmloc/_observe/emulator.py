@@ -91,7 +91,7 @@ def place_transmitter(
     rng = _rng(seed, _Stream.POSITION)
     distance = layout.scene_radius_m * rng.random() ** (1 / layout.dimensions)
     direction = rng.standard_normal(layout.dimensions)
-    return np.asarray(layout.scene_center_m + distance * direction / np.linalg.norm(direction))
+    return layout.position_at(distance * direction / np.linalg.norm(direction))
 
 
 def transmit(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofdmloc._model.frame import Observation
-from ofdmloc._model.layout import Layout
+from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.types import ComplexArray, RealArray
 
 # Single precision resolves no more than this SNR.
@@ -64,15 +64,18 @@ def whiten(
     observation: Observation,
     layout: Layout,
     *,
+    delay_s: float = 0.0,
     with_data: bool = True,
     with_symbols: bool = False,
     precision: type[np.complexfloating] = np.complex64,
 ) -> Samples:
-    """Equalize the pilots and divide everything by the noise amplitude."""
+    """Equalize the pilots, take out a known delay, and divide by the noise amplitude."""
     pilots = observation.pilot_observations.astype(np.complex128)
     power = np.vdot(pilots, pilots).real / layout.pilot_energy
     noise_variance = max(observation.noise_variance, float(power) / _MAX_SAMPLE_SNR)
-    scale = noise_variance**-0.5
+    scale: float | ComplexArray = noise_variance**-0.5
+    if delay_s:
+        scale = scale * np.exp(1j * SPEED_OF_LIGHT_M_S * delay_s * layout.wavenumbers)
     observed = observation.data_observations.T[: None if with_data else 0]
     wide = np.promote_types(observed.dtype, precision)
     data = np.multiply(observed, scale, dtype=wide, order="C").astype(precision, copy=False)

@@ -26,10 +26,13 @@ class Report:
     payload_bytes: int
 
 
-def encode(prepared: Samples | Sums, layout: Layout, plan: Plan, node: int) -> bytes:
+def encode(
+    prepared: Samples | Sums, layout: Layout, plan: Plan, node: int, tag: int | None = None
+) -> bytes:
+    """The body of a node's reply. `tag` proves which request it answers."""
     packed = transport_named(plan.transport).pack(prepared, Shipment(layout, plan, node))
     envelope = {"version": WIRE_VERSION, "node": node, "payload": packed.payload, **packed.scalars}
-    return bytes(msgpack.packb(envelope))
+    return bytes(msgpack.packb(envelope if tag is None else envelope | {"for": tag}))
 
 
 def payload_bytes(layout: Layout, plan: Plan) -> int:
@@ -37,7 +40,7 @@ def payload_bytes(layout: Layout, plan: Plan) -> int:
     return transport_named(plan.transport).size(layout, plan)
 
 
-def decode(body: bytes, layout: Layout, plan: Plan, node: int) -> Report:
+def decode(body: bytes, layout: Layout, plan: Plan, node: int, tag: int | None = None) -> Report:
     """Read a node's reply.
 
     Raises:
@@ -48,6 +51,8 @@ def decode(body: bytes, layout: Layout, plan: Plan, node: int) -> Report:
         raise WireError(f"wire version {envelope.get('version')!r:.20}, expected {WIRE_VERSION}")
     if envelope.get("node") != node:
         raise WireError(f"a report for node {envelope.get('node')!r:.20}, expected {node}")
+    if envelope.get("for", tag) != tag:  # A node of release 0.1 gives none.
+        raise WireError("it answers another request")
     transport = transport_named(plan.transport)
     payload, expected = envelope.get("payload"), transport.size(layout, plan)
     if not isinstance(payload, bytes) or len(payload) != expected:

@@ -18,9 +18,10 @@ def _row_ranges(
     row: int, nodes: RealArray, axis: RealArray, anchor: int, anchor_m: float, ranges: RealArray
 ) -> None:
     """Fill in the (N, len(axis)) ranges to one row of the grid."""
-    count, dimensions = nodes.shape
+    count, dimensions = len(nodes), nodes.shape[1] - 1
     for node in range(count):
         square = (axis[row % len(axis)] - nodes[node, dimensions - 2]) ** 2
+        square += nodes[node, dimensions] ** 2
         if dimensions == 3:
             square += (axis[row // len(axis)] - nodes[node, 0]) ** 2
         last = nodes[node, dimensions - 1]
@@ -55,7 +56,7 @@ def power_scores(
     anchor_m: float,
 ) -> RealArray:
     """(grid points,) sum over the nodes of weights[n] * tables[n](range)."""
-    (count, dimensions), size = nodes.shape, tables.shape[1]
+    count, dimensions, size = len(nodes), nodes.shape[1] - 1, tables.shape[1]
     rows = len(axis) if dimensions == 2 else len(axis) ** 2
     scores, ranges = np.zeros(rows * len(axis), np.float32), np.empty((count, len(axis)))
     per_meter = size / period_m
@@ -175,7 +176,7 @@ def gaussian_scores(
     anchor_m: float,
 ) -> RealArray:
     """(grid points,) `gaussian_fit` on the grid."""
-    count, dimensions = nodes.shape
+    count, dimensions = len(nodes), nodes.shape[1] - 1
     rows = len(axis) if dimensions == 2 else len(axis) ** 2
     scores, ranges = np.empty(rows * len(axis), np.float32), np.empty((count, len(axis)))
     for row in range(rows):
@@ -213,7 +214,7 @@ def lobes(
 
     They reach `share` of the way from the mean score to the best, less `margin`.
     """
-    side, dimensions = len(axis), nodes.shape[1]
+    side, dimensions = len(axis), nodes.shape[1] - 1
     top, total = 0, 0.0
     for index in range(len(scores)):
         total += scores[index]
@@ -236,7 +237,7 @@ def lobes(
     points, heights = np.empty((found, dimensions + (anchor >= 0))), np.empty(found)
     for rank in range(found):
         heights[rank] = scores[best[rank]]
-        rest, square = best[rank], 0.0
+        rest, square = best[rank], nodes[max(anchor, 0), dimensions] ** 2
         for dimension in range(dimensions - 1, -1, -1):
             points[rank, dimension] = axis[rest % side]
             square += (axis[rest % side] - nodes[max(anchor, 0), dimension]) ** 2

@@ -40,9 +40,9 @@ def _substitute(matrix: RealArray, vector: RealArray, solution: RealArray, keep:
 @kernel
 def place(point: RealArray, nodes: RealArray, ranges: RealArray, slopes: RealArray) -> None:
     """Fill in the ranges at a point, and their (N, unknowns) derivatives."""
-    dimensions = nodes.shape[1]
+    dimensions = nodes.shape[1] - 1
     for node in range(len(nodes)):
-        square = 1e-24
+        square = 1e-24 + nodes[node, dimensions] ** 2
         for axis in range(dimensions):
             square += (point[axis] - nodes[node, axis]) ** 2
         ranges[node] = distance = math.sqrt(square)
@@ -122,7 +122,7 @@ def _newton(
     move: RealArray,
 ) -> float:
     """Fill in the Newton `move` of the point; return the most that it changes a range."""
-    (count, dimensions), unknowns = nodes.shape, len(point)
+    count, dimensions, unknowns = len(nodes), nodes.shape[1] - 1, len(point)
     ranges, slopes = np.empty(count), np.empty((count, unknowns))
     place(point, nodes, ranges, slopes)
     matrix, vector = _project(curvature, slopes, 1e-3 / radius**2), np.zeros(unknowns)
@@ -190,7 +190,7 @@ def propose(
     for _ in range(_INNER_STEPS):
         for axis in range(unknowns):
             trial[axis] = best[axis] + length * move[axis]
-            if axis < nodes.shape[1]:
+            if axis < nodes.shape[1] - 1:
                 trial[axis] = min(max(trial[axis], -3 * radius), 3 * radius)
         place(trial, nodes, ranges, slopes)
         trial_gain = _model(variables, ranges, vector, matrix, pull)

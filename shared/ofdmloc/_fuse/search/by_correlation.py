@@ -61,7 +61,7 @@ def starting_spots(
                 share,
                 margin,
                 _MOST_LOBES,
-                problem.node_offsets_m,
+                problem.node_sites_m,
                 layout.axis_m,
                 *anchor,
             )

@@ -49,7 +49,7 @@ class Spot(NamedTuple):
 def spot_at(
     objective: Objective, point: RealArray, problem: Problem, others: RealArray | None = None
 ) -> Spot:
-    nodes = problem.node_offsets_m
+    nodes = problem.node_sites_m
     ranges = np.empty(len(nodes))
     step.place(point, nodes, ranges, np.empty((len(nodes), len(point))))
     variables = ranges if others is None else np.concatenate([ranges, others])
@@ -88,7 +88,7 @@ def climb(
             gradient,
             curvature,
             history[max(steps - _REMEMBERED_STEPS, 0) : steps],
-            problem.node_offsets_m,
+            problem.node_sites_m,
             reach,
             _STRIDE_CELLS * cell_m,
             radius_m,
@@ -109,7 +109,7 @@ def climb(
 
 
 def covariance_at(spot: Spot, problem: Problem) -> RealArray:
-    nodes, terms = problem.node_offsets_m, spot.terms
+    nodes, terms = problem.node_sites_m, spot.terms
     excess = np.zeros(len(nodes)) if terms.excess is None else terms.excess
     return step.covariance(
         spot.point, terms.curvature, excess, nodes, problem.layout.scene_radius_m

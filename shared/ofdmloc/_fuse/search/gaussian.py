@@ -29,7 +29,7 @@ def gaussian_lobes(
         pilots: whose noises are their energies.
         rounds: 0 takes the gains from the pilots, as the paper does. More fit them to the data too.
     """
-    layout, nodes = problem.layout, problem.node_offsets_m
+    layout, nodes = problem.layout, problem.node_sites_m
     count = len(nodes)
     pairs = _pairs(count, max(1, min(_PARTNERS, _MOST_TABLE_ENTRIES // pilots.table.size)))
     selves = np.arange(count).repeat(2).reshape(-1, 2)

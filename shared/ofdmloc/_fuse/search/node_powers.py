@@ -81,7 +81,7 @@ class SumPowers(NodePowers):
         return [(node, step_m * int(self._power_table[node].argmax())) for node in strongest]
 
     def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
-        layout, nodes = self._problem.layout, self._problem.node_offsets_m
+        layout, nodes = self._problem.layout, self._problem.node_sites_m
         return grid.power_scores(
             self._power_table, weights, layout.period_m, nodes, layout.axis_m, *anchor
         )
