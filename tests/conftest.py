@@ -11,6 +11,14 @@ from testbeds import RunningTestbed
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
+def pytest_collection_modifyitems(items):
+    """`make test` needs only Python, so whatever opens the browser is slow."""
+    for item in items:
+        if "tab" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def testbed():
     """Five nodes and a CPU that all tests share. Lose a node with `testbed.without_node(i)`."""
