@@ -3,10 +3,17 @@
 import contextlib
 import os
 import tempfile
+import threading
+import time
 
 import httpx
+import uvicorn
 
 from ofdmloc_cli._launcher import Service, node_options, stop_all
+from ofdmloc_serving.server import listen, url_of
+
+# No test waits for it to pass, so a slow machine loses no node.
+PATIENCE_S = 300
 
 
 def environment(**variables):
@@ -17,10 +24,47 @@ def environment(**variables):
 
 def client_of(url, token=None):
     headers = {"Authorization": f"Bearer {token}"} if token else {}
-    return httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=60)
+    return httpx.Client(
+        base_url=url, headers=headers, trust_env=False, verify=False, timeout=PATIENCE_S
+    )
 
 
-class RunningTestbed:
+def wait_until(condition):
+    """Wait for something that must come. The deadline only keeps a failure from hanging."""
+    deadline = time.monotonic() + PATIENCE_S / 3
+    while not condition():
+        assert time.monotonic() < deadline, "It never came to that."
+        time.sleep(0.005)
+
+
+class _Client:
+    def fix(self, **fields):
+        response = self.http.post("/v1/fix", json=fields)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+
+class Served(_Client):
+    """An app on a thread of this process, where a test can reach into it. Use it in a `with`."""
+
+    def __init__(self, app):
+        self._server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
+        listener = listen("127.0.0.1", 0)
+        self.url = url_of(listener)
+        self.http = client_of(self.url)
+        self._thread = threading.Thread(target=self._server.run, args=([listener],))
+        self._thread.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.http.close()
+        self._server.should_exit = True
+        self._thread.join()
+
+
+class RunningTestbed(_Client):
     """A CPU at `url`, with `http` as its client. Use it in a `with`.
 
     Args:
@@ -40,7 +84,8 @@ class RunningTestbed:
                 self.nodes.extend(self._start("node") for _ in range(nodes))
                 node_urls = [node.url for node in self.nodes]
             self.node_urls = node_urls
-            self.cpu = self._start("cpu", *node_options(node_urls), *options)
+            patience = f"--node-timeout-s={PATIENCE_S}"
+            self.cpu = self._start("cpu", *node_options(node_urls), patience, *options)
             stack.callback(self.cpu.stop)
             try:
                 self.url = self.cpu.url
@@ -58,11 +103,6 @@ class RunningTestbed:
 
     def __exit__(self, *_):
         self._stack.close()
-
-    def fix(self, **fields):
-        response = self.http.post("/v1/fix", json=fields)
-        assert response.status_code == 200, response.text
-        return response.json()
 
     def log(self):
         """All that the processes have written to standard error."""

@@ -60,8 +60,11 @@ class Service:
                 if self.process.poll() is not None:
                     raise self._ended()
                 with contextlib.suppress(httpx.TransportError):
-                    if client.get(path).is_success:
+                    response = client.get(path)
+                    if response.is_success:
                         return
+                    if response.status_code == 503 and "retry-after" not in response.headers:
+                        raise OfdmlocError(response.json()["detail"])
                 time.sleep(_POLL_S)
         raise OfdmlocError(f"`ofdmloc {self._command}` was not ready within {timeout_s:g} s.")
 

@@ -20,9 +20,14 @@ class NodeFault(Exception):
 
 @dataclass(slots=True)
 class Call:
-    """One request's reply, and the bytes that crossed the connection, whether or not it ended."""
+    """One request's reply, and the bytes that crossed the connection, whether or not it ended.
+
+    Attributes:
+        tag: of the request, which a report repeats.
+    """
 
     max_uplink: int
+    tag: int | None = None
     uplink: int = 0
     downlink: int = 0
     status: int = 0
@@ -40,6 +45,8 @@ class Connection(asyncio.Protocol):
         self._parser: httptools.HttpResponseParser | None = httptools.HttpResponseParser(self)
         self._pending: tuple[Call, asyncio.Future[None]] | None = None
         self._chunks: list[bytes] = []
+        self._has_length = False
+        self._ends_with_connection = False
 
     @property
     def is_open(self) -> bool:
@@ -78,6 +85,10 @@ class Connection(asyncio.Protocol):
         except (httptools.HttpParserError, httptools.HttpParserUpgrade):
             self._fail("bad_reply", "its reply is not HTTP")
 
+    def eof_received(self) -> None:
+        if self._ends_with_connection:
+            self.on_message_complete()
+
     def connection_lost(self, exc: Exception | None) -> None:
         self._parser = None  # It refers back to us, and the collector need not find that out.
         if self._pending is not None:
@@ -88,12 +99,21 @@ class Connection(asyncio.Protocol):
     def on_message_begin(self) -> None:
         if self._pending is None:
             self.close()
+        self._has_length = False
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        self._has_length |= name.lower() in (b"content-length", b"transfer-encoding")
+
+    def on_headers_complete(self) -> None:
+        self._ends_with_connection = not self._has_length
 
     def on_body(self, chunk: bytes) -> None:
         self._chunks.append(chunk)
 
     def on_message_complete(self) -> None:
-        if self._pending is None or self._parser is None:
+        self._ends_with_connection = False
+        # A 1xx is an interim reply, such as a proxy's "100 Continue". The real one follows it.
+        if self._pending is None or self._parser is None or self._parser.get_status_code() < 200:
             return
         call = self._pending[0]
         call.status = self._parser.get_status_code()

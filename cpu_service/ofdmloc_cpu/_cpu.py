@@ -25,6 +25,7 @@ from ofdmloc_cpu._orders import Order
 from ofdmloc_cpu._places import Places
 from ofdmloc_cpu._requests import Emulation, LocateOptions
 from ofdmloc_cpu._upload import locate_upload
+from ofdmloc_serving.refusal import Refusal
 from ofdmloc_serving.work_queue import WorkQueue
 
 _log = logging.getLogger("ofdmloc.cpu")
@@ -54,7 +55,7 @@ class Cpu:
         self._large = WorkQueue("large", running=1, waiting=32, threads=1)
         self._planning = WorkQueue("planning", running=2, waiting=256, threads=2)
         self.metrics = Metrics([self._planning, self._ordinary, self._large])
-        self._warm: Future[None] = Future()
+        self._warm: Future[str | None] = Future()  # Its result is why it failed.
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -71,6 +72,7 @@ class Cpu:
             self.places.close()
 
     async def why_not_ready(self) -> str | None:
+        self._check_warm_up()
         waiting = await self.health.why_not_ready() if self._expects_nodes else None
         return waiting if self._warm.done() else "Warming the kernels."
 
@@ -109,6 +111,10 @@ class Cpu:
                     self.metrics.count_fix(fix)
                     return fix
         finally:
+            for node in exchange.ledger.lost:
+                order.places[
+                    node
+                ].hang_up()  # Or a connection that is a reply behind would stay so.
             self.metrics.count_ledger(plan, exchange.ledger, faults)
 
     async def locate(self, content: bytes, options: LocateOptions) -> dict[str, Any]:
@@ -122,11 +128,23 @@ class Cpu:
     async def _until_warm(self) -> None:
         if not self._warm.done():
             await asyncio.wrap_future(self._warm)
+        self._check_warm_up()
+
+    def _check_warm_up(self) -> None:
+        """Without Retry-After: waiting will not help."""
+        if self._warm.done() and (failure := self._warm.result()) is not None:
+            raise Refusal(503, failure)
 
     def _warm_up(self) -> None:
         try:
             ofdmloc.warm_up()
+        except Exception as error:
+            _log.exception("The kernels failed to load.")
+            self._warm.set_result(
+                f"The CPU's kernels failed to load ({type(error).__name__}: {error!s:.200}). "
+                "Its log has the details. Mend the cause, and restart it."
+            )
+        else:
             gc.freeze()
             _log.info("The kernels are warm.")
-        finally:
             self._warm.set_result(None)

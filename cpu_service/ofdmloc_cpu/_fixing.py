@@ -34,10 +34,9 @@ async def collect(
         if node in given_up:
             return Call(0, fault=given_up[node])
         size = payload_bytes(order.layout, question.plan) + MAX_OVERHEAD_BYTES
-        wait_s = (
-            node_timeout_s + order.link_s(question.plan) + _ALLOWANCE_S_PER_VALUE * order.values
-        )
-        call = await order.places[node].ask(f"{REPORT_PATH}/{node}", bodies[question], size, wait_s)
+        wait_s = node_timeout_s + _ALLOWANCE_S_PER_VALUE * order.values
+        path = f"{REPORT_PATH}/{node}"
+        call = await order.places[node].ask(path, bodies[question], size, wait_s, request.link)
         if call.fault is not None and call.fault.kind == "timeout":
             given_up[node] = call.fault
         return call
@@ -48,7 +47,7 @@ async def collect(
 
 def hear(exchange: Exchange, calls: Mapping[int, Call]) -> None:
     replies = {
-        node: Reply(call.body, call.fault and str(call.fault), call.uplink, call.downlink)
+        node: Reply(call.body, call.fault and str(call.fault), call.uplink, call.downlink, call.tag)
         for node, call in calls.items()
     }
     try:

@@ -13,7 +13,7 @@ from ofdmloc._report import WIRE_VERSION
 from ofdmloc_cpu._places import Place, Places
 from ofdmloc_serving.node_request import VERSION_PATH
 
-_MAX_PROBE_S = 1.0
+_PROBE_S = 1.0
 _VERSION_BYTES = 256
 _WAIT_FOR_STRAGGLERS_S = 5.0
 
@@ -21,7 +21,7 @@ _WAIT_FOR_STRAGGLERS_S = 5.0
 class Health:
     def __init__(self, places: Places, node_timeout_s: float) -> None:
         self._places = places
-        self._timeout_s = min(node_timeout_s, _MAX_PROBE_S)
+        self._timeout_s = max(min(node_timeout_s, _PROBE_S), node_timeout_s / 10)
         self._round: asyncio.Future[list[tuple[Place, str | None]]] | None = None
         self._most_answered = 0
         self._settled_at_s = 0.0

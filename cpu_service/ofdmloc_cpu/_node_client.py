@@ -3,13 +3,14 @@
 import asyncio
 import json
 import os
+import re
 import socket
-from time import monotonic
+from time import monotonic, perf_counter
 from urllib.parse import quote, urlsplit
 
 from ofdmloc import InputError
 from ofdmloc_cpu._connection import Call, Connection, NodeFault
-from ofdmloc_serving.node_request import MSGPACK
+from ofdmloc_serving.node_request import Link, tag_of
 from ofdmloc_serving.quotas import KEEP_ALIVE_S
 from ofdmloc_serving.token import TOKEN_VARIABLE
 
@@ -49,22 +50,32 @@ class NodeClient:
             self._headers += f"authorization: Bearer {token}\r\n"
         self._idle: list[Connection] = []
 
-    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Call:
-        """POST the body, or GET if it is empty. What goes wrong is in the call's `fault`."""
+    async def ask(
+        self, path: str, body: bytes, reply_bytes: int, timeout_s: float, link: Link | None = None
+    ) -> Call:
+        """POST the body, or GET if it is empty. What goes wrong is in the call's `fault`.
+
+        Args:
+            reply_bytes: the most that the reply should hold.
+            timeout_s: for the whole call, beyond what the link takes.
+        """
         head = f"{'POST' if body else 'GET'} {self._prefix}{path} HTTP/1.1\r\n{self._headers}"
-        if body:
-            head += f"content-type: {MSGPACK}\r\ncontent-length: {len(body)}\r\n"
-        call = Call(max_uplink=2 * reply_bytes + _MAX_FRAMING_BYTES)
+        # Every header is counted, and a node takes a body without a type for msgpack.
+        head += f"content-length: {len(body)}\r\n\r\n" if body else "\r\n"
+        call = Call(2 * reply_bytes + _MAX_FRAMING_BYTES, tag_of(body))
+        if link is not None:
+            await _sleep_at_least(link.downlink_s(len(head) + len(body)))
+            timeout_s += link.seconds_for(reply_bytes)
         try:
             async with asyncio.timeout(timeout_s):
-                await self._exchange(f"{head}\r\n".encode(), body, call)
+                await self._exchange(head.encode(), body, call)
         except TimeoutError:
             came = f"only {call.uplink:,} B of its reply" if call.uplink else "no reply"
             call.fault = NodeFault("timeout", f"timed out, with {came} in {timeout_s:.3g} s")
         except OSError as error:
             call.fault = NodeFault("unreachable", f"cannot connect ({_reason(error)})")
         if call.fault is None and call.status != 200:
-            call.fault = NodeFault("refused", _refusal(call))
+            call.fault = _refusal(call)
         return call
 
     def close(self) -> None:
@@ -111,11 +122,22 @@ def _reason(error: OSError) -> str:
     return os.strerror(error.errno).lower() if error.errno else "connection refused"
 
 
-def _refusal(call: Call) -> str:
+def _refusal(call: Call) -> NodeFault:
     if call.status == 401:
-        return f"it refused the token: give the CPU and its nodes the same {TOKEN_VARIABLE}"
+        cause = f"it refused the token: give the CPU and its nodes the same {TOKEN_VARIABLE}"
+        return NodeFault("refused", cause)
     try:
-        detail = f", {json.loads(call.body)['detail']!a:.200}"
+        detail = str(json.loads(call.body)["detail"])
     except (ValueError, TypeError, KeyError, RecursionError):
-        detail = ""
-    return f"it answered HTTP {call.status}{detail}"
+        return NodeFault("refused", f"it answered HTTP {call.status}")
+    # The CPU has checked every name that it sends, so a node that lacks one is of another release.
+    if call.status == 422 and (unknown := re.match(r"Unknown ([\w ]{1,20} '\w{1,40}')", detail)):
+        return NodeFault("outdated", f"it runs an older release, which has no {unknown[1]}")
+    return NodeFault("refused", f"it answered HTTP {call.status}, {detail!a:.300}")
+
+
+async def _sleep_at_least(seconds: float) -> None:
+    """The event loop's timers count milliseconds, and may fire early."""
+    due_s = perf_counter() + seconds
+    while (left_s := due_s - perf_counter()) > 0:
+        await asyncio.sleep(left_s)

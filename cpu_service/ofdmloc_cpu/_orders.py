@@ -47,11 +47,12 @@ class Order:
         return self.values > _LARGE_VALUES or self.work > _LARGE_WORK
 
     def link_s(self, plan: Plan) -> float:
-        """The longest that the emulated link may hold one node's reply."""
+        """The longest that the emulated link may hold one node's request and reply."""
         link = self.request.link
         if link is None:
             return 0.0
-        return link.seconds_for(payload_bytes(self.layout, plan) + MAX_OVERHEAD_BYTES)
+        uplink_s = link.seconds_for(payload_bytes(self.layout, plan) + MAX_OVERHEAD_BYTES)
+        return uplink_s + link.downlink_s(MAX_OVERHEAD_BYTES)
 
 
 def fix_order(request: FixRequest, places: Places) -> Order:

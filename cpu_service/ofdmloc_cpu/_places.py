@@ -11,6 +11,7 @@ from ofdmloc import InputError, Scenario
 from ofdmloc._model import MAX_NODES
 from ofdmloc_cpu._connection import Call, NodeFault
 from ofdmloc_cpu._node_client import NodeClient
+from ofdmloc_serving.node_request import Link
 from ofdmloc_serving.refusal import RETRY_SOON, Refusal
 
 _log = logging.getLogger("ofdmloc.cpu")
@@ -23,10 +24,16 @@ class Place:
     client: NodeClient | None = None
     vacant: bool = True
 
-    async def ask(self, path: str, body: bytes, reply_bytes: int, timeout_s: float) -> Call:
+    async def ask(
+        self, path: str, body: bytes, reply_bytes: int, timeout_s: float, link: Link | None = None
+    ) -> Call:
         if self.vacant or self.client is None:
             return Call(0, fault=NodeFault("gone", "DNS lists no replica for its place"))
-        return await self.client.ask(path, body, reply_bytes, timeout_s)
+        return await self.client.ask(path, body, reply_bytes, timeout_s, link)
+
+    def hang_up(self) -> None:
+        if self.client is not None:
+            self.client.close()
 
 
 class Places:
@@ -102,8 +109,7 @@ class Places:
 
     def close(self) -> None:
         for place in self.all:
-            if place.client is not None:
-                place.client.close()
+            place.hang_up()
 
     def _set(self, index: int, place: Place) -> None:
         if place.client is None or place == self.all[index]:

@@ -9,7 +9,7 @@ from ofdmloc._methods import METHODS, method_named
 from ofdmloc._model import Equalizer, Number, Point, Scenario, Search, Whole
 from ofdmloc._report import TRANSPORTS, transport_named
 from ofdmloc_serving.bodies import Fields
-from ofdmloc_serving.node_request import ScenarioKeys, Seed, Uplink
+from ofdmloc_serving.node_request import Link, ScenarioKeys, Seed
 
 _MAX_SURFACE_POINTS = 256
 _MAX_NAMES = 64
@@ -73,7 +73,7 @@ class Emulation(_Options):
     snr_db: _Snr | None = Field(None, description="Replaces the scenario's.")
     ue_position_m: Point | None = Field(None, description="Default: drawn from the seed.")
     scenario: ScenarioKeys | None = Field(None, description="Replaces keys of the CPU's own.")
-    link: Uplink | None = None
+    link: Link | None = None
 
 
 class _OnePair(_Options):

@@ -13,7 +13,7 @@ from ofdmloc_node._pacing import PacedResponse, give_way
 from ofdmloc_node._task import task_for
 from ofdmloc_serving.bodies import from_json, from_msgpack
 from ofdmloc_serving.guard import Guard, body_of
-from ofdmloc_serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest
+from ofdmloc_serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest, tag_of
 from ofdmloc_serving.openapi import json_body, refusals
 from ofdmloc_serving.work_queue import WorkQueue
 
@@ -60,8 +60,11 @@ def create_app(token: str | None) -> FastAPI:
 
     async def report(request: Request) -> Response:
         """Synthesize this node's observations and ship them. The CPU sends the body as msgpack."""
-        parse = from_json if "json" in request.headers.get("content-type", "") else from_msgpack
-        task = task_for(parse(NodeRequest, body_of(request.scope)), request.path_params["node"])
+        content, content_type = body_of(request.scope), request.headers.get("content-type", "")
+        parse = from_json if "json" in content_type else from_msgpack
+        task = task_for(parse(NodeRequest, content), request.path_params["node"], tag_of(content))
+        # The CPU names no type and needs none, which saves 35 B of each uplink.
+        media_type = MSGPACK if content_type else None
         if task.request.link is not None:
             await give_way(task.request.link, task.payload_bytes)
         if task.is_small:
@@ -70,8 +73,8 @@ def create_app(token: str | None) -> FastAPI:
             async with large:
                 body = await large.run(task.report)
         if task.request.link is None:
-            return Response(body, media_type=MSGPACK)
-        return PacedResponse(body, task.request.link, task.received_s)
+            return Response(body, media_type=media_type)
+        return PacedResponse(body, media_type, task.request.link, task.received_s)
 
     app.router.add_api_route(
         REPORT_PATH + "/{node}",

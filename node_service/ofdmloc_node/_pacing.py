@@ -6,7 +6,7 @@ from time import perf_counter
 from fastapi import Response
 
 from ofdmloc_serving.guard import Message, Receive, Scope, Send
-from ofdmloc_serving.node_request import MSGPACK, Uplink
+from ofdmloc_serving.node_request import Uplink
 
 _SLICE_S = 0.02
 _TIMER_RESOLUTION_S = 0.001
@@ -26,8 +26,8 @@ class PacedResponse(Response):
     adds nothing to a slow link's time.
     """
 
-    def __init__(self, body: bytes, link: Uplink, started_s: float) -> None:
-        super().__init__(body, media_type=MSGPACK)
+    def __init__(self, body: bytes, media_type: str | None, link: Uplink, started_s: float) -> None:
+        super().__init__(body, media_type=media_type)
         self._link = link
         self._started_s = started_s
 

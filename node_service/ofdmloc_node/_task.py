@@ -22,6 +22,7 @@ class Task:
     node: int
     scenario: Scenario
     layout: Layout
+    tag: int
     received_s: float
 
     @property
@@ -38,10 +39,10 @@ class Task:
     def report(self) -> bytes:
         sent = transmit(self.scenario, self.request.seed, self.request.ue_position_m)
         observation = observe(self.scenario, sent, self.node)
-        return answer(observation, self.layout, Question(self.request.plan), self.node)
+        return answer(observation, self.layout, Question(self.request.plan), self.node, self.tag)
 
 
-def task_for(request: NodeRequest, node: str) -> Task:
+def task_for(request: NodeRequest, node: str, tag: int) -> Task:
     """Refuse what is past a limit before any of the work is done."""
     received_s = perf_counter()
     scenario = scenario_with(_DEFAULTS, request.scenario)
@@ -51,4 +52,4 @@ def task_for(request: NodeRequest, node: str) -> Task:
     check_plan(request.plan, layout)
     if request.link is not None:
         check_pacing(request.link.seconds_for(payload_bytes(layout, request.plan)))
-    return Task(request, int(node), scenario, layout, received_s)
+    return Task(request, int(node), scenario, layout, tag, received_s)

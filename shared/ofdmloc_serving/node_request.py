@@ -1,5 +1,7 @@
 """What the CPU asks of a node. The reply is `_report`'s."""
 
+import zlib
+from dataclasses import fields
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -19,13 +21,14 @@ MSGPACK = "application/msgpack"
 MAX_OVERHEAD_BYTES = MAX_ENVELOPE_BYTES + 128
 
 _LARGEST_CACHED_SCENARIO_BYTES = 2**18
+_PLAN_DEFAULTS = {field.name: field.default for field in fields(Plan)}
 
 Seed = Annotated[Whole, WithJsonSchema({"type": "integer", "minimum": 0, "maximum": MAX_SEED})]
 ScenarioKeys = Annotated[dict[StrictStr, Any], WithJsonSchema(Scenario.model_json_schema())]
 
 
 class Uplink(Fields):
-    """An emulated link from each node to the CPU."""
+    """An emulated link from a node to the CPU, which that node paces."""
 
     rate_bps: Number | None = Field(
         None, ge=1, le=1e15, description="Default: as fast as the real connection."
@@ -34,6 +37,16 @@ class Uplink(Fields):
 
     def seconds_for(self, size_bytes: int) -> float:
         return self.latency_s + (8 * size_bytes / self.rate_bps if self.rate_bps else 0.0)
+
+
+class Link(Uplink):
+    """An emulated link between each node and the CPU. `latency_s` passes in each direction."""
+
+    downlink_rate_bps: Number | None = Field(None, ge=1, le=1e15, description="Default: rate_bps.")
+
+    def downlink_s(self, size_bytes: int) -> float:
+        rate_bps = self.downlink_rate_bps or self.rate_bps
+        return self.latency_s + (8 * size_bytes / rate_bps if rate_bps else 0.0)
 
 
 class NodeRequest(Fields):
@@ -65,15 +78,15 @@ def encode_request(
     link: Uplink | None,
 ) -> bytes:
     """The body of a NodeRequest: one for all nodes, since a node's index is in the path."""
-    fields = {
+    keys = {
         "version": WIRE_VERSION,
         "seed": seed,
         "ue_position_m": ue_position_m,
-        "scenario": scenario.to_dict(),
-        "plan": vars(plan),
-        "link": link and link.model_dump(),
+        "scenario": scenario.to_dict() or None,
+        "plan": {key: value for key, value in vars(plan).items() if value != _PLAN_DEFAULTS[key]},
+        "link": link and link.model_dump(include={"rate_bps", "latency_s"}, exclude_defaults=True),
     }
-    body: bytes = msgpack.packb({key: value for key, value in fields.items() if value is not None})
+    body: bytes = msgpack.packb({key: value for key, value in keys.items() if value is not None})
     if len(body) > MAX_BODY_BYTES:
         raise LimitError(
             f"The scenario packs into {len(body):,} bytes, past a node's limit of "
@@ -83,6 +96,11 @@ def encode_request(
         # Plain numbers have become [re, im] pairs, which may pass a node's limit on values.
         from_msgpack(NodeRequest, body)
     return body
+
+
+def tag_of(body: bytes) -> int:
+    """A checksum of a request, which its report repeats. The top bit keeps its size constant."""
+    return zlib.crc32(body) | 1 << 31
 
 
 def scenario_with(base: Scenario, keys: dict[str, Any]) -> Scenario:

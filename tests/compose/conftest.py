@@ -4,11 +4,10 @@ import os
 import re
 import secrets
 import subprocess
-import sys
 
 import pytest
 
-from compose.stack import ROOT, Stack, docker
+from compose.stack import ROOT, Stack, build_stand_in, docker
 from console.browser import tab, visit  # noqa: F401
 
 STAND_IN = "stand-in"
@@ -41,12 +40,7 @@ def base_image(run_name):
         yield asked
         return
     tag = f"{run_name}-base"
-    subprocess.run(
-        [ROOT / "deploy/stand-in-base.sh", tag],
-        env=os.environ | {"PYTHON": sys.executable},
-        check=True,
-        timeout=1800,
-    )
+    build_stand_in(tag)
     yield tag
     docker("rmi", tag)
 

@@ -5,6 +5,7 @@ import os
 import shlex
 import socket
 import subprocess
+import sys
 import time
 from functools import cache
 from pathlib import Path
@@ -32,6 +33,11 @@ def run(command, variables=None, timeout_s=300):
 
 def docker(*arguments):
     return run(["docker", *arguments])
+
+
+def build_stand_in(tag):
+    """If it fails, the script's own message is the error."""
+    run([ROOT / "deploy/stand-in-base.sh", tag], {"PYTHON": sys.executable}, timeout_s=1800)
 
 
 def inspect(container):

@@ -12,6 +12,8 @@ from playwright.sync_api import expect
 import ofdmloc
 from console.commands import command
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

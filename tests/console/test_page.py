@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from playwright.sync_api import expect
 
 import ofdmloc
 from testbeds import environment
+
+pytestmark = pytest.mark.slow
 
 DATA = Path(__file__).parents[1] / "data"
 FRAME = DATA / "default-256qam-10db.npz"
@@ -38,6 +41,8 @@ def choose(page, group, *names):
 
 def run_curl(page, folder=None, **variables):
     line = page.locator("#curl").text_content()
+    # Options that Ubuntu 22.04's curl 7.81 has.
+    assert {word for word in shlex.split(line) if word.startswith("-")} == {"-H", "--data-binary"}
     variables = environment(no_proxy="*", **variables)
     done = subprocess.run(
         line, shell=True, cwd=folder, env=variables, capture_output=True, check=True, timeout=60

@@ -80,9 +80,14 @@ def _whole_reply(data, node):
 
 
 def trickle(reply, client):
-    for start in range(100):
+    """Never silent for long, and never done."""
+    for start in range(min(len(reply) - 1, 3000)):
         client.sendall(reply[start : start + 1])
-        time.sleep(0.05)
+        time.sleep(0.02)
+
+
+def silence(reply, client):
+    pass
 
 
 def cut_off(reply, client):

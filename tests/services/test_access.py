@@ -15,6 +15,7 @@ def locked():
 
 
 @pytest.mark.parametrize("token", [None, "wrong", TOKEN[:-1]])
+@pytest.mark.slow
 def test_work_and_state_need_the_token_on_both_services(locked, token):
     node = locked.node_urls[0]
     posts = ["/v1/fix", "/v1/compare", "/v1/locate", f"{node}/v1/report/0"]
@@ -25,6 +26,7 @@ def test_work_and_state_need_the_token_on_both_services(locked, token):
             assert response.headers["WWW-Authenticate"] == "Bearer"
 
 
+@pytest.mark.slow
 def test_health_checks_and_static_pages_need_no_token(locked):
     paths = ["/healthz", "/readyz", "/", "/docs", "/docs/static/swagger-ui.css", "/openapi.json"]
     with client_of(locked.url) as stranger:
@@ -32,6 +34,7 @@ def test_health_checks_and_static_pages_need_no_token(locked):
             assert stranger.get(path).status_code == 200, path
 
 
+@pytest.mark.slow
 def test_the_command_and_the_cpu_pass_the_token_on_and_nobody_shows_it(locked):
     allowed = run("fix", "--url", locked.url, OFDMLOC_TOKEN=TOKEN)
     refused = run("fix", "--url", locked.url)
@@ -70,6 +73,7 @@ def test_the_cpus_own_page_may_ask_for_work(testbed, host):
     assert testbed.http.post("/v1/fix", headers=headers).status_code == 200
 
 
+@pytest.mark.slow
 def test_a_public_name_works_with_the_token_or_once_it_is_listed(locked, monkeypatch):
     headers = {"Origin": "https://lab.example", "Host": "lab.example"}
     assert locked.http.post("/v1/fix", headers=headers).status_code == 200

@@ -1,23 +1,20 @@
-import socket
-import time
-from urllib.parse import urlsplit
+import asyncio
+from time import perf_counter
 
-import msgpack
 import pytest
 
 import ofdmloc
+from ofdmloc_cpu._node_client import NodeClient, split_address
+from ofdmloc_node._pacing import PacedResponse
+from ofdmloc_serving.node_request import Link, Uplink
+from services.cpus import assert_counts_equal_the_relays
 
 
 @pytest.mark.parametrize("transport", ofdmloc.transports())
 def test_counted_bytes_equal_a_relays_and_the_fix_equals_the_librarys(relayed, transport):
     fix = relayed.fix(transport=transport, seed=5)
-    counts = [relay.take_counts() for relay in relayed.relays]
-    per_node = fix["bytes"]["per_node"]
-    assert [(node["uplink"], node["downlink"]) for node in per_node] == counts
-    assert [fix["bytes"]["uplink"], fix["bytes"]["downlink"]] == [
-        *map(sum, zip(*counts, strict=True))
-    ]
-    assert all(0 < node["uplink"] - node["payload"] < 400 for node in per_node)
+    assert_counts_equal_the_relays(fix, relayed.relays)
+    assert all(0 < node["uplink"] - node["payload"] < 200 for node in fix["bytes"]["per_node"])
     local = ofdmloc.locate(ofdmloc.simulate(seed=5), transport=transport)
     assert fix["position_m"] == pytest.approx(local.position_m, abs=1e-9)
 
@@ -37,32 +34,43 @@ def test_fixes_reuse_their_connections(relayed):
     assert [relay.connections for relay in relayed.relays] == before
 
 
-def test_a_link_slower_than_the_timeout_is_waited_for_and_adds_no_bytes(relayed):
-    unpaced = relayed.fix(seed=1)
+@pytest.mark.parametrize("downlink_rate_bps", [None, 20_000])
+def test_a_link_slows_both_directions_and_adds_no_uplink_bytes(relayed, downlink_rate_bps):
+    request = {"seed": 1, "method": "pilot", "transport": "peak"}
+    unpaced = relayed.fix(**request)
     relayed.relays[0].take_counts()
-    fix = relayed.fix(seed=1, link={"rate_bps": 300_000, "latency_s": 0.2})
-    uplink = fix["bytes"]["per_node"][0]["uplink"]
-    assert fix["timing_ms"]["collect"] >= 1e3 * (0.2 + 8 * uplink / 300_000) > 1000
-    assert uplink == relayed.relays[0].uplink
-    assert (fix["position_m"], fix["bytes"]["uplink"]) == (
-        unpaced["position_m"],
-        unpaced["bytes"]["uplink"],
-    )
+    link = {"rate_bps": 40_000, "latency_s": 0.05, "downlink_rate_bps": downlink_rate_bps}
+    fix = relayed.fix(**request, link=link)
+    uplink, downlink = relayed.relays[0].take_counts()
+    on_the_link_s = 2 * 0.05 + 8 * uplink / 40_000 + 8 * downlink / (downlink_rate_bps or 40_000)
+    assert fix["timing_ms"]["collect"] >= 1e3 * on_the_link_s
+    assert fix["position_m"] == unpaced["position_m"]
+    assert fix["bytes"]["uplink"] == unpaced["bytes"]["uplink"]
 
 
-def test_a_node_spreads_its_reply_over_the_links_time(testbed):
-    plan = {"method": "pilot", "transport": "phi"}
-    body = msgpack.packb({"version": 1, "seed": 1, "plan": plan, "link": {"rate_bps": 128_000}})
-    head = b"POST /v1/report/0 HTTP/1.1\r\nconnection: close\r\ncontent-length: %d\r\n\r\n"
-    node = urlsplit(testbed.node_urls[0])
-    received, arrivals = 0, []
-    with socket.create_connection((node.hostname, node.port), timeout=10) as connection:
-        started = time.perf_counter()
-        connection.sendall(head % len(body) + body)
-        while data := connection.recv(2**16):
-            received += len(data)
-            arrivals.append((time.perf_counter() - started, received))
-    closing = len(b"connection: close\r\n")
-    assert received > 6400
-    assert len(arrivals) > 2
-    assert all(8 * (size - closing) <= 128_000 * elapsed for elapsed, size in arrivals)
+def test_a_nodes_deadline_grows_by_the_links_time(testbed):
+    """With no time of its own, a call still has what 1 MB takes at 80 kbit/s."""
+
+    async def status(link):
+        client = NodeClient(*split_address("--node", testbed.node_urls[0]), None)
+        call = await client.ask("/healthz", b"", 10**6, 0, link)
+        client.close()
+        return call.fault.kind if call.fault else call.status
+
+    assert asyncio.run(status(None)) == "timeout"
+    assert asyncio.run(status(Link(rate_bps=80_000))) == 200
+
+
+def test_a_node_sends_no_slice_of_its_reply_before_the_link_would():
+    arrivals, started = [], perf_counter()
+
+    async def send(message):
+        arrivals.append((perf_counter() - started, len(message.get("body", b""))))
+
+    response = PacedResponse(bytes(6400), None, Uplink(rate_bps=512_000), started)
+    asyncio.run(response({}, asyncio.Event().wait, send))
+    sent = len(b"HTTP/1.1 200 OK\r\ncontent-length: 6400\r\n\r\n")
+    assert [size for _, size in arrivals] == [0, *[1280] * 5]
+    for elapsed_s, size in arrivals:
+        sent += size
+        assert 8 * sent <= 512_000 * elapsed_s

@@ -2,18 +2,13 @@
 
 import contextlib
 import socket
-import threading
-import time
 
 import pytest
-import uvicorn
 
 import ofdmloc
-from ofdmloc_cpu._app import create_app
-from ofdmloc_cpu._cpu import Cpu
-from ofdmloc_serving.server import listen, url_of
+from services.cpus import served_cpu
 from services.relay import Relay
-from testbeds import client_of
+from testbeds import wait_until
 
 NAME = "nodes.invalid"
 
@@ -27,6 +22,7 @@ class Replicas:
         self.port = self._relays[0].port
         self.listed = []
         self.error = None
+        self.failures = 0
 
     def start(self, *numbers):
         hosts = [f"127.0.0.{number}" for number in numbers]
@@ -37,8 +33,8 @@ class Replicas:
         self.listed = hosts + self.listed
 
     def resolve(self, host, port, **_):
-        assert host == NAME
         if self.error or not self.listed:
+            self.failures += 1
             raise socket.gaierror(self.error or socket.EAI_NONAME, "no such name")
         listed = [*self.listed, "::1"]
         return [(None, socket.SOCK_STREAM, 6, "", (address, port)) for address in listed]
@@ -63,31 +59,20 @@ def replicas(testbed, monkeypatch):
 
 @contextlib.contextmanager
 def cpu_for(replicas, **keys):
-    cpu = Cpu([], f"{NAME}:{replicas.port}", ofdmloc.Scenario(**keys), 5, None)
-    server = uvicorn.Server(uvicorn.Config(create_app(cpu, None), log_config=None, ws="none"))
-    with listen("127.0.0.1", 0) as listener, client_of(url_of(listener)) as client:
-        thread = threading.Thread(target=server.run, args=([listener],))
-        thread.start()
-        try:
-            yield client
-        finally:
-            server.should_exit = True
-            thread.join()
+    with served_cpu([], ofdmloc.Scenario(**keys), f"{NAME}:{replicas.port}") as cpu:
+        yield cpu.http
 
 
 def wait_for(cpu, *numbers):
     """Until the places hold 127.0.0.x for each x, with None for a place without a healthy node."""
-    deadline = time.monotonic() + 10
-    while True:
-        nodes = cpu.get("/v1/nodes").json()["nodes"]
-        found = [
+
+    def found():
+        return tuple(
             int(node["url"].split(".")[-1].split(":")[0]) if node["healthy"] else None
-            for node in nodes
-        ]
-        if found == list(numbers):
-            return
-        assert time.monotonic() < deadline, found
-        time.sleep(0.01)
+            for node in cpu.get("/v1/nodes").json()["nodes"]
+        )
+
+    wait_until(lambda: found() == numbers)
 
 
 def fix_of(cpu, **fields):
@@ -97,7 +82,8 @@ def fix_of(cpu, **fields):
 def test_a_cpu_that_starts_first_waits_and_then_grows_with_its_replicas(replicas):
     with cpu_for(replicas) as cpu:
         assert cpu.get("/healthz").status_code == 200
-        assert cpu.get("/readyz").status_code == 503
+        wait_until(lambda: "kernels" not in cpu.get("/readyz").text)
+        assert cpu.get("/readyz").json()["detail"] == "Waiting for nodes: 0 of 0 answer."
         replicas.start(2)
         wait_for(cpu, 2)
         assert cpu.post("/v1/fix").status_code == 503
@@ -131,8 +117,11 @@ def test_a_resolver_that_is_down_costs_no_node(replicas):
     with cpu_for(replicas) as cpu:
         wait_for(cpu, 2, 3, 4)
         replicas.error = socket.EAI_AGAIN
-        time.sleep(0.1)
+        # The second failure shows that the CPU has dealt with the first, and still asks.
+        wait_until(lambda: replicas.failures >= 2)
         assert fix_of(cpu)["nodes_used"] == [0, 1, 2]
+        replicas.error = socket.EAI_NONAME
+        wait_for(cpu, None, None, None)
 
 
 def test_listed_positions_fix_the_number_of_places(replicas):

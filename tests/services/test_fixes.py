@@ -24,6 +24,7 @@ def rms(values):
     return math.sqrt(np.mean(np.square(values)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "expected_m"), reference_at_10_db().items())
 def test_rmse_over_http_matches_the_separate_implementation(testbed, method, expected_m):
     fixes = [testbed.fix(method=method, snr_db=10, seed=seed) for seed in SEEDS]

@@ -18,6 +18,8 @@ from schemathesis.specs.openapi.checks import (
 from fuzzing import SECONDS
 from ofdmloc import methods, transports
 
+pytestmark = pytest.mark.slow
+
 CHECKS = [
     not_a_server_error,
     status_code_conformance,

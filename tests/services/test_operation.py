@@ -3,8 +3,8 @@ import json
 import signal
 import socket
 import subprocess
-import time
-from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPResponse
+from urllib.parse import urlsplit
 
 import psutil
 import pytest
@@ -15,7 +15,8 @@ from ofdmloc_cli._launcher import Service
 from ofdmloc_cli._service_options import announce
 from services import relay
 from services.commands import OFDMLOC, run
-from testbeds import client_of, environment
+from services.cpus import served_cpu
+from testbeds import PATIENCE_S, environment, wait_until
 
 
 def metric(testbed, name, **labels):
@@ -27,7 +28,7 @@ def metric(testbed, name, **labels):
     )
 
 
-def test_metrics_and_one_log_line_record_a_fix(relayed):
+def test_metrics_and_one_log_line_record_a_fix(relayed, caplog):
     def read():
         pair = {"method": "hdd_centr", "transport": "iq3"}
         return [
@@ -37,13 +38,27 @@ def test_metrics_and_one_log_line_record_a_fix(relayed):
             metric(relayed, "ofdmloc_node_failures_total", node="4", cause="cut_off"),
         ]
 
-    before, logged = read(), relayed.log()
+    before = read()
+    caplog.set_level("INFO", "ofdmloc.cpu")
     relayed.relays[4].fault = relay.cut_off
     relayed.fix(method="hdd_centr", transport="iq3", seed=42)
     grown = [now - then for now, then in zip(read(), before, strict=True)]
     assert grown == [1, relayed.relays[1].uplink, 1, 1]
-    (line,) = relayed.log().removeprefix(logged).splitlines()
+    (line,) = [line for line in caplog.messages if line.startswith("fix ")]
     assert "method=hdd_centr transport=iq3 seed=42 nodes=4 missing=4" in line
+
+
+def test_a_failed_warm_up_is_never_ready_and_says_why(monkeypatch):
+    def fail():
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(ofdmloc, "warm_up", fail)
+    with served_cpu() as cpu:
+        for response in (cpu.http.post("/v1/locate", content=b"x"), cpu.http.get("/readyz")):
+            assert response.status_code == 503
+            assert "No space left on device" in response.json()["detail"]
+            assert "Retry-After" not in response.headers
+        assert cpu.http.get("/healthz").status_code == 200
 
 
 def test_a_node_that_has_served_every_method_has_loaded_no_compiler_or_plotting(testbed):
@@ -78,6 +93,7 @@ def assert_one_line(done, *words):
     assert all(word in line for word in words), line
 
 
+@pytest.mark.slow
 def test_fix_gives_one_line_for_a_refusal_a_wrong_service_and_no_service(testbed):
     assert_one_line(run("fix", "--url", testbed.url, "--method", "[/x]\x1b"), "[/x]", "mml_fast")
     assert_one_line(run("fix", "--url", testbed.node_urls[0]), "404", "--url")
@@ -88,6 +104,7 @@ def test_fix_gives_one_line_for_a_refusal_a_wrong_service_and_no_service(testbed
 
 
 @pytest.mark.parametrize("command", ["node", "cpu", "up"])
+@pytest.mark.slow
 def test_a_port_in_use_gives_one_line(command):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
@@ -108,33 +125,43 @@ def test_listening_beyond_loopback_without_a_token_warns(monkeypatch, capsys, to
 
 
 def assert_all_end(processes):
-    def alive():
-        running = [process for process in processes if process.is_running()]
-        return [process for process in running if process.status() != psutil.STATUS_ZOMBIE]
-
-    deadline = time.monotonic() + 20
-    while time.monotonic() < deadline:
+    def has_ended(process):
         with contextlib.suppress(psutil.NoSuchProcess):
-            if not alive():
-                return
-        time.sleep(0.05)
-    pytest.fail(f"left running: {alive()}")
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_until(lambda: all(map(has_ended, processes)))
 
 
+@pytest.mark.slow
 def test_up_serves_its_scenario_and_on_sigterm_finishes_the_fix_under_way(tmp_path):
     scenario = tmp_path / "scenario.toml"
     scenario.write_text("nodes = 7\ndata_symbols = 3\n")
-    up = Service("up", "--nodes=3", f"--scenario={scenario}", environment=environment())
+    options = ["--nodes=3", f"--scenario={scenario}", f"--node-timeout-s={PATIENCE_S}"]
+    up = Service("up", *options, environment=environment())
+
+    def has_stopped_listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(address) != 0
+
     try:
         up.wait_until("/readyz")
         children = psutil.Process(up.process.pid).children()
-        with client_of(up.url) as http, ThreadPoolExecutor(1) as pool:
-            slow = pool.submit(http.post, "/v1/fix", json={"link": {"latency_s": 1.5}})
-            time.sleep(0.5)
+        address = "127.0.0.1", urlsplit(up.url).port
+        children[0].suspend()
+        with socket.create_connection(address, timeout=PATIENCE_S) as client:
+            # "100 Continue" proves that the CPU has begun on the request.
+            client.sendall(b"POST /v1/fix HTTP/1.1\r\nexpect: 100-continue\r\n")
+            client.sendall(b"content-length: 2\r\n\r\n")
+            assert client.recv(100).startswith(b"HTTP/1.1 100")
+            client.sendall(b"{}")
             up.process.send_signal(signal.SIGTERM)
-            assert not slow.done()
-            fix = slow.result().json()
-        assert up.process.wait(30) == 0
+            wait_until(has_stopped_listening)
+            children[0].resume()
+            with HTTPResponse(client) as response:
+                response.begin()
+                fix = json.load(response)
+        assert up.process.wait(PATIENCE_S) == 0
     finally:
         up.stop()
     assert (fix["nodes_used"], fix["shipped"]["data_symbols"]) == ([0, 1, 2], 3)
@@ -147,13 +174,13 @@ def start(arguments, children):
     command = psutil.Popen(
         [*OFDMLOC, *arguments], env=environment(), stdout=subprocess.PIPE, text=True
     )
-    while len(command.children()) < children:
-        assert command.poll() is None
-        time.sleep(0.02)
+    wait_until(lambda: command.poll() is not None or len(command.children()) >= children)
+    assert command.poll() is None
     return command, command.children()
 
 
 @pytest.mark.parametrize(("arguments", "count"), [("up --nodes 2 --port 0", 2), ("demo", 6)])
+@pytest.mark.slow
 def test_a_killed_launcher_leaves_no_process(arguments, count):
     command, children = start(arguments.split(), count)
     command.kill()
@@ -161,6 +188,7 @@ def test_a_killed_launcher_leaves_no_process(arguments, count):
     assert_all_end(children)
 
 
+@pytest.mark.slow
 def test_demo_prints_a_row_for_each_method_and_leaves_no_process():
     command, children = start(["demo"], 6)
     table = command.communicate(timeout=300)[0]

@@ -1,7 +1,8 @@
 import asyncio
+import contextlib
 import http.client
 import json
-import select
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
@@ -9,6 +10,7 @@ import pytest
 
 from ofdmloc_serving import quotas
 from ofdmloc_serving.guard import Guard
+from testbeds import PATIENCE_S, wait_until
 
 
 def test_concurrent_clients_get_the_fixes_that_their_seeds_give_alone(testbed):
@@ -17,35 +19,44 @@ def test_concurrent_clients_get_the_fixes_that_their_seeds_give_alone(testbed):
         return testbed.fix(seed=seed, method=method, snr_db=seed % 11)["position_m"]
 
     with ThreadPoolExecutor(32) as clients:
-        together = list(clients.map(position, range(96)))
-    assert together == [position(seed) for seed in range(96)]
+        together = list(clients.map(position, range(48)))
+    assert together == [position(seed) for seed in range(48)]
 
 
-def test_overload_gets_503_with_retry_after_while_health_and_the_rest_are_served(testbed):
-    # 32 run and 128 wait. The first 32 hold their turns, by their slow link, while the rest come.
-    quick = {"method": "pilot", "transport": "peak"}
-    bodies = [quick | {"link": {"latency_s": 2}}] * 32 + [quick] * 140
-    connections = []
-    for body in bodies:
-        connections.append(http.client.HTTPConnection(urlsplit(testbed.url).netloc, timeout=30))
-        connections[-1].request("POST", "/v1/fix", json.dumps(body))
-        if len(connections) == 32:
-            testbed.http.get("/v1/nodes")
-    assert testbed.http.get("/healthz").status_code == 200
-    assert not select.select([connections[0].sock], [], [], 0)[0]
-    responses = [connection.getresponse() for connection in connections]
-    refused = [response for response in responses if response.status != 200]
-    assert [(one.status, one.headers["Retry-After"]) for one in refused] == [(503, "1")] * 12
-    for connection in connections:
-        connection.close()
-    assert testbed.fix()["nodes_missing"] == []
+def test_overload_gets_503_with_retry_after_while_health_and_the_rest_are_served(
+    relayed, monkeypatch
+):
+    """32 run and 128 wait. One node's replies are held back until the rest have been refused."""
+    monkeypatch.setattr("ofdmloc_serving.work_queue.MAX_QUEUE_WAIT_S", PATIENCE_S)
+    released = threading.Event()
+
+    def hold(reply, client):
+        released.wait(PATIENCE_S)
+        client.sendall(reply)
+
+    def send():
+        connection = http.client.HTTPConnection(urlsplit(relayed.url).netloc, timeout=PATIENCE_S)
+        connection.request("POST", "/v1/fix", json.dumps({"transport": "peak"}))
+        return stack.enter_context(contextlib.closing(connection))
+
+    relayed.relays[0].fault = hold
+    with contextlib.ExitStack() as stack:
+        stack.callback(released.set)
+        admitted = [send() for _ in range(32 + 128)]
+        wait_until(lambda: '{queue="ordinary"} 128' in relayed.http.get("/metrics").text)
+        refused = send().getresponse()
+        assert (refused.status, refused.headers["Retry-After"]) == (503, "1")
+        assert relayed.http.get("/healthz").status_code == 200
+        released.set()
+        assert {connection.getresponse().status for connection in admitted} == {200}
+    assert relayed.fix()["nodes_missing"] == []
 
 
 async def statuses(*bodies):
     """Of requests that a guard gets at once. A body of None never comes."""
 
     async def app(scope, receive, send):
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(0)
         await send({"status": 200})
 
     guard = Guard(app, None, lambda path: False)

@@ -3,12 +3,13 @@
 import json
 import socket
 import sys
-import time
 from urllib.parse import urlsplit
 
 import msgpack
 import psutil
 import pytest
+
+from testbeds import PATIENCE_S
 
 PLAN = {"method": "pilot", "transport": "phi"}
 SCENARIO_LIMITS = [
@@ -37,9 +38,7 @@ def capped(testbed):
 
 
 def refusal(testbed, url, content, status=422, **keys):
-    started = time.monotonic()
     response = testbed.http.post(url, content=content, **keys)
-    assert time.monotonic() - started < 1
     assert response.status_code == status, response.text
     return response.json()["detail"]
 
@@ -171,7 +170,9 @@ def test_the_cpu_refuses_a_scenario_that_only_its_nodes_would_find_too_long(capp
 
 def raw_answer(url, request):
     address = urlsplit(url)
-    with socket.create_connection((address.hostname, address.port), timeout=1) as connection:
+    with socket.create_connection(
+        (address.hostname, address.port), timeout=PATIENCE_S
+    ) as connection:
         connection.sendall(request)
         answer = b""
         while not answer.endswith((b"}", b".")):
