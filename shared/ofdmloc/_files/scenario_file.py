@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ofdmloc._files import values
+from ofdmloc._files.channels_file import channel_keys
 from ofdmloc._files.positions import Positions, read_positions
 from ofdmloc._files.storage import FilePath, blaming, check_version, read_bytes
 from ofdmloc._files.text import MAX_TEXT_BYTES, decode
@@ -18,9 +19,9 @@ from ofdmloc._model.scenario import Scenario
 from ofdmloc._model.types import RealArray
 
 FORMAT_VERSION = 1
-FILE_KEYS = ("node_positions_file", "node_positions_deg", "origin_deg", "format_version")
+FILE_KEYS = ("node_positions_file", "node_positions_deg", "channels_file", "format_version")
 
-_POSITION_KEYS = ("node_positions_m", "node_positions_file", "node_positions_deg")
+_POSITION_KEYS = ("node_positions_m", "node_positions_file", "node_positions_deg", "channels_file")
 _ASSIGNMENT = re.compile(r"^[ \t]*(?!sep=)[\w\"'.-]+[ \t]*=", re.MULTILINE | re.IGNORECASE)
 
 
@@ -35,7 +36,7 @@ def load_scenario(path: FilePath) -> Scenario:
         suffix = Path(path).suffix.lower()
         if suffix == ".toml" or (suffix not in (".csv", ".tsv") and _ASSIGNMENT.search(text)):
             return _scenario(_keys(text), Path(path).parent)
-        return Scenario(node_positions_m=_in_meters(read_positions(text), None))
+        return Scenario(**_placed(read_positions(text), None))
 
 
 def _keys(text: str) -> dict[str, Any]:
@@ -72,10 +73,12 @@ def _scenario(keys: dict[str, Any], folder: Path) -> Scenario:
     listed = _degrees(keys, "node_positions_deg", 2)
     positions = _named_file(keys, folder) if listed is None else Positions(listed, geodetic=True)
     geodetic = positions is not None and positions.geodetic
-    if origin is not None and not geodetic:
+    if origin is not None and not geodetic and "channels_file" not in keys:
         raise InputError("origin_deg is given, but the nodes are not in degrees. Remove it.")
-    if positions is not None:
-        keys["node_positions_m"] = _in_meters(positions, origin)
+    keys |= {"origin_deg": origin} if positions is None else _placed(positions, origin)
+    if (traced := _path(keys, "channels_file", folder)) is not None:
+        with blaming(f"channels_file {traced}"):
+            keys |= channel_keys(traced, keys)
     scenario = Scenario(**keys)
     if positions is not None and geodetic and scenario.scene_center_m is not None:
         _refuse_center_in_degrees(scenario.scene_center_m, positions.values[0])
@@ -95,22 +98,29 @@ def _degrees(keys: dict[str, Any], key: str, axes: int) -> RealArray | None:
     return values.real(key, array, -MAX_COORDINATE_M, MAX_COORDINATE_M)
 
 
-def _named_file(keys: dict[str, Any], folder: Path) -> Positions | None:
-    name = keys.pop("node_positions_file", None)
+def _path(keys: dict[str, Any], key: str, folder: Path) -> Path | None:
+    name = keys.pop(key, None)
     if name is None:
         return None
     if not isinstance(name, str) or not name.isprintable():
         raise InputError(
-            f"node_positions_file is {name!r:.60}, which is no path. Give it in quotes, "
-            "with forward slashes."
+            f"{key} is {name!r:.60}, which is no path. Give it in quotes, with forward slashes."
         )
-    path = folder / name.replace("\\", "/")
+    return folder / name.replace("\\", "/")
+
+
+def _named_file(keys: dict[str, Any], folder: Path) -> Positions | None:
+    if (path := _path(keys, "node_positions_file", folder)) is None:
+        return None
     with blaming(f"node_positions_file {path}"):
         return read_positions(decode(read_bytes(path, MAX_TEXT_BYTES)))
 
 
-def _in_meters(positions: Positions, origin: RealArray | None) -> RealArray:
-    return to_local_meters(positions.values, origin) if positions.geodetic else positions.values
+def _placed(positions: Positions, origin: RealArray | None) -> dict[str, Any]:
+    if not positions.geodetic:
+        return {"node_positions_m": positions.values}
+    origin = positions.values[0, :2] if origin is None else origin
+    return {"node_positions_m": to_local_meters(positions.values, origin), "origin_deg": origin}
 
 
 def _refuse_center_in_degrees(center: tuple[float, ...], node: RealArray) -> None:

@@ -50,6 +50,9 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
         nodes_used=problem.nodes,
         nodes_missing=tuple(sorted(set(range(layout.nodes)).difference(problem.nodes))),
         warnings=warnings,
+        covariance_m2=tuple(
+            map(tuple, estimate.covariance[: layout.dimensions, : layout.dimensions].tolist())
+        ),
         position_deg=layout.origin_deg and to_degrees(position, layout.origin_deg),
         payload_bytes_per_node=0,
         data_symbols=plan.data_symbols,

@@ -13,7 +13,7 @@ from ofdmloc._model.limits import MAX_NODES, MAX_SEED, check_limit
 from ofdmloc._model.plan import Equalizer, Plan, Question, Search
 from ofdmloc._model.scenario import Scenario
 from ofdmloc._model.scenario_keys import Number, Point, Whole
-from ofdmloc._model.scenario_layout import layout_of
+from ofdmloc._model.scenario_layout import clocks_of, layout_of
 from ofdmloc._model.types import RealArray
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "TooFewNodesError",
     "Whole",
     "check_limit",
+    "clocks_of",
     "layout_of",
     "unknown_name",
 ]

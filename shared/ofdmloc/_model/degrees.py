@@ -1,5 +1,7 @@
 """Latitude and longitude: converted where they are declared, refused where they pose as meters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ofdmloc._model.errors import InputError
@@ -22,6 +24,17 @@ def refuse_disguised_degrees(what: str, positions: RealArray) -> None:
         )
 
 
+def checked_origin(place: Sequence[float] | RealArray) -> tuple[float, float, float]:
+    """Latitude, longitude and height, which is 0 if not given."""
+    latitude, longitude, height_m, *_ = (*map(float, place), 0.0)
+    if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
+        raise InputError(
+            f"Latitude {latitude:g} and longitude {longitude:g} are no place on Earth. "
+            "Give decimal degrees, and check that the two are not swapped."
+        )
+    return latitude, longitude, height_m
+
+
 def to_local_meters(degrees: RealArray, origin: RealArray | None) -> RealArray:
     """Rows of WGS 84 latitude, longitude and perhaps height, as meters east, north and up.
 
@@ -31,13 +44,9 @@ def to_local_meters(degrees: RealArray, origin: RealArray | None) -> RealArray:
     from pymap3d import geodetic2enu
 
     origin = degrees[0, :2] if origin is None else origin
-    for latitude, longitude, *_ in (*degrees, origin):
-        if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
-            raise InputError(
-                f"Latitude {latitude:g} and longitude {longitude:g} are no place on Earth. "
-                "Give decimal degrees, and check that the two are not swapped."
-            )
-    origin_height = origin[2] if len(origin) == 3 else 0.0
+    for place in degrees:
+        checked_origin(place)
+    origin_height = checked_origin(origin)[2]
     heights = degrees[:, 2] if degrees.shape[1] == 3 else np.full(len(degrees), origin_height)
     local = geodetic2enu(degrees[:, 0], degrees[:, 1], heights, origin[0], origin[1], origin_height)
     return np.column_stack(local[: degrees.shape[1]])

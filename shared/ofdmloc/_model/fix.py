@@ -24,6 +24,7 @@ class Fix:
         position_deg: latitude, longitude and perhaps height, if the nodes were given in degrees.
         time_s: of the frame, if known.
         rounds: how often the CPU asked.
+        peak_covariance_m2: the covariance if no warning's doubt comes true. Empty if the same.
     """
 
     method: str
@@ -50,6 +51,7 @@ class Fix:
     position_deg: tuple[float, ...] | None = None
     time_s: float | None = None
     rounds: int = 1
+    peak_covariance_m2: tuple[tuple[float, ...], ...] = ()
     _accounts: tuple[dict[str, int], ...] = field(default=(), repr=False, compare=False)
 
     @property
@@ -85,6 +87,7 @@ class Fix:
             "position_deg": self.position_deg and list(self.position_deg),
             "uncertainty_m": self.uncertainty_m,
             "covariance_m2": list(map(list, self.covariance_m2)),
+            "peak_covariance_m2": list(map(list, self.peak_covariance_m2)) or None,
             "alternatives_m": list(map(list, self.alternatives_m)),
             "common_delay_s": self.common_delay_s,
             "true_position_m": self.true_position_m and list(self.true_position_m),

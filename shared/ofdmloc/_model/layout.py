@@ -72,7 +72,7 @@ class Layout:
             "grid points",
             self.grid_points,
             limits.MAX_GRID_POINTS,
-            "Give a smaller scene_radius_m, or use less bandwidth.",
+            "Give a smaller scene_radius_m, or use less bandwidth. Positions should be in meters.",
         )
         self._check_geometry()
 

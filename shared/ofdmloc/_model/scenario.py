@@ -27,7 +27,11 @@ class Scenario(ScenarioFields):
     def __init__(self, /, **keys: Any) -> None:
         for key in keys:
             if key not in Scenario.model_fields:
-                raise unknown_name("scenario key", key, Scenario.model_fields)
+                if key == "channels_file":
+                    raise InputError(
+                        "channels_file is read only from a scenario file. Put it there."
+                    )
+                raise unknown_name("scenario key", key, Scenario.model_json_schema()["properties"])
         try:
             super().__init__(**{key: _plain(value) for key, value in keys.items()})
         except ValidationError as error:

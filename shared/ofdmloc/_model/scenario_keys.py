@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from ofdmloc._model import limits
 
@@ -37,6 +38,8 @@ _Order = Annotated[Whole, Field(ge=0, le=limits.MAX_CONSTELLATION_POINTS)]
 _Item = TypeVar("_Item")
 _List = Annotated[tuple[_Item, ...], Field(fail_fast=True)]
 _Index = Annotated[Whole, Field(ge=-(2**31), le=2**31)]
+_Delay = Annotated[Number, Field(ge=-1, le=1)]
+_Drift = Annotated[Number, Field(ge=-1e6, le=1e6)]
 
 
 class ScenarioFields(BaseModel):
@@ -62,6 +65,12 @@ class ScenarioFields(BaseModel):
         None,
         description="The transmitter is in this disk or ball. "
         "Default: 0.96 of the circle's radius, or around the listed nodes.",
+    )
+    transmitter_height_m: _Bounded | None = Field(
+        None, description="With nodes in 3-D, the transmitter and the search stay on this plane."
+    )
+    origin_deg: Point | None = Field(
+        None, description="Latitude, longitude and perhaps height of (0, 0): fixes get degrees too."
     )
     carrier_hz: Number = Field(7.2e9, ge=1e6, le=1e12, description="Sets the wavelength.")
     subcarriers: Whole = Field(128, ge=2, description="Q.")
@@ -100,6 +109,44 @@ class ScenarioFields(BaseModel):
     transmit_time_known: bool = Field(
         True, description="False: one unknown delay is common to all nodes."
     )
+    clock_offsets_s: _List[_Delay] | None = Field(
+        None, description="Each node's lasting clock error or cable delay; positive is late."
+    )
+    clock_drifts_ppb: _List[_Drift] | None = Field(
+        None, description="By how many ns each node's clock error grows in a second."
+    )
+    node_delays_s: _List[_Delay] | None = Field(
+        None, description="Each node's known delay, which is taken out of its observations."
+    )
+    beacon_position_m: Point | None = Field(
+        None, description="A transmitter here sends just before each frame, to set the clocks."
+    )
+    survey_errors_m: _List[Point] | None = Field(
+        None, description="How far each node really stands from its stated position."
+    )
+    carrier_offset_hz: Number = Field(
+        0.0, ge=-1e9, le=1e9, description="Of the transmitter. It turns each symbol further."
+    )
+    carrier_offset_std_hz: Number = Field(
+        0.0, ge=0, le=1e9, description="Standard deviation of each node's own carrier offset."
+    )
+    phase_noise_rad: Number = Field(
+        0.0, ge=0, le=10, description="RMS step of each node's phase from symbol to symbol."
+    )
+    tone_db: Number | None = Field(
+        None, ge=-60, le=100, description="A tone on one subcarrier of one node, over its signal."
+    )
+    second_transmitter_db: Number | None = Field(
+        None, ge=-100, le=60, description="Power of another one, elsewhere, with the same pilots."
+    )
+    pilot_boost_db: Number = Field(
+        0.0, ge=-60, le=60, description="By how much the pilots are stronger than stated."
+    )
+    sent_constellation_order: _Order | None = Field(
+        None, ge=4, description="The square QAM that is really sent, whatever is stated."
+    )
+    # What a file's `channels_file` becomes.
+    channel_set: SkipJsonSchema[str | None] = Field(None, repr=False, strict=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -4,8 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ofdmloc._model.constellation import Constellation, psk_points
-from ofdmloc._model.degrees import refuse_disguised_degrees
+from ofdmloc._model.channel_set import channel_set_from
+from ofdmloc._model.clocks import Clocks
+from ofdmloc._model.constellation import QAM_ORDERS, Constellation, psk_points
+from ofdmloc._model.degrees import checked_origin, refuse_disguised_degrees
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout, scene_around
 from ofdmloc._model.scenario_keys import ScenarioFields
@@ -14,11 +16,13 @@ from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 _NODE_RADIUS_WAVELENGTHS = 5000
 _SCENE_SHARE_OF_NODE_RADIUS = 4800 / 5000
 _PILOT_SEED = 0x0FD3
+_LISTED_BY_NODE = ("clock_offsets_s", "clock_drifts_ppb", "node_delays_s", "survey_errors_m")
 
 
 @lru_cache(maxsize=8)
 def layout_of(scenario: ScenarioFields) -> Layout:
     nodes, center, radius = _geometry(scenario)
+    _check_faults(scenario, nodes.shape[1])
     return Layout(
         node_positions_m=nodes,
         subcarrier_spacing_hz=scenario.subcarrier_spacing_hz,
@@ -28,18 +32,52 @@ def layout_of(scenario: ScenarioFields) -> Layout:
         scene_center_m=center,
         scene_radius_m=radius,
         transmit_time_known=scenario.transmit_time_known,
+        transmitter_height_m=scenario.transmitter_height_m,
+        origin_deg=scenario.origin_deg and checked_origin(scenario.origin_deg),
+        beacon_position_m=_point(scenario, "beacon_position_m", nodes.shape[1]),
     )
 
 
-def _geometry(scenario: ScenarioFields) -> tuple[RealArray, RealArray, float]:
-    listed, given_center = scenario.node_positions_m, scenario.scene_center_m
-    dimensions = 2 if listed is None else len(listed[0])
-    if given_center is not None and len(given_center) != dimensions:
+def clocks_of(scenario: ScenarioFields) -> Clocks | None:
+    """What the CPU is told of the clocks, which need not be what the nodes emulate."""
+    return None if scenario.node_delays_s is None else Clocks(np.array(scenario.node_delays_s))
+
+
+def _check_faults(scenario: ScenarioFields, coordinates: int) -> None:
+    for key in _LISTED_BY_NODE:
+        if (listed := getattr(scenario, key)) is not None:
+            _check_count("nodes", scenario.nodes, key, len(listed))
+    if any(len(error) != coordinates for error in scenario.survey_errors_m or ()):
+        raise InputError(f"survey_errors_m should have {coordinates} coordinates for each node.")
+    if scenario.sent_constellation_order not in (None, *QAM_ORDERS):
+        raise InputError(f"sent_constellation_order should be one of {QAM_ORDERS}.")
+    if scenario.channel_set is not None:
+        traced = channel_set_from(scenario.channel_set).gains.shape[1]
+        if coordinates != 3 or traced not in (1, scenario.nodes) or scenario.survey_errors_m:
+            raise InputError(
+                f"The channel set was traced for its own {traced} nodes in 3-D. "
+                "Leave out nodes, node_positions_m and survey_errors_m."
+            )
+
+
+def _point(scenario: ScenarioFields, key: str, coordinates: int) -> RealArray | None:
+    point = getattr(scenario, key)
+    if point is None:
+        return None
+    if len(point) == 2 and coordinates == 3 and scenario.transmitter_height_m is not None:
+        point = (*point, scenario.transmitter_height_m)
+    if len(point) != coordinates:
         raise InputError(
-            f"scene_center_m has {len(given_center)} coordinates, but the nodes have {dimensions}. "
+            f"{key} has {len(point)} coordinates, but the nodes have {coordinates}. "
             "Give both the same; three dimensions need node_positions_m."
         )
-    center = None if given_center is None else np.array(given_center)
+    return np.array(point)
+
+
+def _geometry(scenario: ScenarioFields) -> tuple[RealArray, RealArray, float]:
+    listed = scenario.node_positions_m
+    dimensions = 2 if listed is None else len(listed[0])
+    center = _point(scenario, "scene_center_m", dimensions)
     if listed is None:
         return _circle(scenario, np.zeros(2) if center is None else center)
     if any(len(point) != dimensions for point in listed):
