@@ -63,4 +63,33 @@ ScenarioOption = Annotated[
     Path | None,
     Option("--scenario", metavar="FILE", help="TOML, or a CSV of nodes; by default the paper's."),
 ]
+CalibrationOption = Annotated[
+    Path | None,
+    Option("--calibration", metavar="FILE", help="Each node's delay, as `calibrate` writes it."),
+]
+WaveformOption = Annotated[
+    str | None,
+    Option("--waveform", metavar="W", help="The signal in recordings: wifi, or a waveform file."),
+]
+SampleRateOption = Annotated[
+    float | None,
+    Option("--sample-rate-hz", metavar="X", help="Of bare sample files; overrides SigMF's."),
+]
+SampleTypeOption = Annotated[
+    str | None,
+    Option(
+        "--sample-type",
+        metavar="T",
+        help="Of bare sample files, as SigMF names it: cf32_le from GNU Radio, cu8 from rtl_sdr, "
+        "ci16_le and so on. Overrides SigMF's.",
+    ),
+]
+CenterOption = Annotated[
+    float | None,
+    Option("--center-hz", metavar="X", help="The signal's center, if recorders were tuned off it."),
+]
+SameStartOption = Annotated[
+    bool,
+    Option("--same-start", help="All recordings began at one instant: ignore core:datetime."),
+]
 JsonOption = Annotated[bool, Option("--json", help="Print one fix a line, as JSON.")]

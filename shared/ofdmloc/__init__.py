@@ -10,7 +10,7 @@ Only the names in `__all__` are public.
 
 from ofdmloc._catalog import methods, transports
 from ofdmloc._exchange.in_process import locate, warm_up
-from ofdmloc._files import load_frame, load_scenario, make_frame, save_frame
+from ofdmloc._files import load_frame, load_frames, load_scenario, make_frame, save_frame
 from ofdmloc._model import RELEASE
 from ofdmloc._model.bounds import Bounds, cramer_rao_bounds
 from ofdmloc._model.errors import InputError, LimitError, OfdmlocError
@@ -33,6 +33,7 @@ __all__ = [
     "Scenario",
     "cramer_rao_bounds",
     "load_frame",
+    "load_frames",
     "load_scenario",
     "locate",
     "make_frame",

@@ -64,7 +64,7 @@ FAULTS = [
     ("transmit_time_known", lambda a: 2, ["1 or 0"]),
     ("data_symbols", lambda a: 3, ["symbols that were sent", "(16, 3)"]),
     ("true_position_m", lambda a: [np.inf, 0], ["finite"]),
-    ("format_version", lambda a: 2, ["Upgrade"]),
+    ("format_version", lambda a: 3, ["Upgrade"]),
 ]
 
 

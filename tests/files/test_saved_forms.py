@@ -22,6 +22,7 @@ from files.forms import (
     write_mat73,
 )
 from ofdmloc._files import read_frame
+from ofdmloc._files.keys import Wanted
 from ofdmloc._files.mat5 import read_mat5
 
 DATA = Path(__file__).parents[1] / "data"
@@ -226,12 +227,11 @@ def test_reading_an_npz_loads_neither_scipy_nor_h5py():
 
 @pytest.mark.parametrize("platform", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
 @pytest.mark.parametrize("name", ["testcomplex", "test3dmatrix", "testminus", "testmatrix"])
-def test_files_from_real_matlab_read_as_scipy_reads_them(monkeypatch, name, platform):
+def test_files_from_real_matlab_read_as_scipy_reads_them(name, platform):
     path = Path(scipy.io.matlab.__file__).parent / "tests" / "data" / f"{name}_{platform}.mat"
     if not path.exists():
         pytest.skip("this SciPy was installed without its test data")
-    monkeypatch.setattr("ofdmloc._files.mat5.FRAME_KEYS", (name,))
     content = path.read_bytes()
     endian = "<" if content[126:128] == b"IM" else ">"
-    arrays, _ = read_mat5(content, endian)
+    arrays, _ = read_mat5(content, endian, Wanted([name], [name]))
     np.testing.assert_array_equal(arrays[name], scipy.io.loadmat(path)[name])

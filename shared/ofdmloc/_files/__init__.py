@@ -2,7 +2,7 @@
 
 from ofdmloc._files.assemble import make_frame
 from ofdmloc._files.csv_writing import csv_cell, csv_table
-from ofdmloc._files.frame_file import load_frame, read_frame, save_frame
+from ofdmloc._files.frame_file import load_frame, load_frames, read_frame, read_frames, save_frame
 from ofdmloc._files.scenario_file import load_scenario
 from ofdmloc._files.storage import blaming, write_atomically
 
@@ -11,9 +11,11 @@ __all__ = [
     "csv_cell",
     "csv_table",
     "load_frame",
+    "load_frames",
     "load_scenario",
     "make_frame",
     "read_frame",
+    "read_frames",
     "save_frame",
     "write_atomically",
 ]

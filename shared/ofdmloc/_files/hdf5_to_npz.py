@@ -1,4 +1,4 @@
-"""A script: `hdf5_to_npz.py SECONDS MAX_BYTES KEY...` with a MATLAB -v7.3 file on standard input.
+"""A script: `hdf5_to_npz.py SECONDS MAX_BYTES MARKER,... KEY...` with a -v7.3 file as its input.
 
 It prints a line once it has started, a line of JSON on what it found, then the keys as an .npz.
 It imports nothing of ofdmloc, to start quickly.
@@ -32,16 +32,34 @@ def _members(group: Any) -> dict[str, Any]:
     }
 
 
+def _matlab_class(item: Any) -> str:
+    name = item.attrs.get("MATLAB_class", b"")
+    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
+
+
+def _fields(members: dict[str, Any], markers: list[str]) -> dict[str, Any]:
+    """Of the one struct that is meant, if any. Sparse matrices and objects are groups too."""
+    if members.keys() & markers:
+        return {}
+    structs = {
+        name: _members(item)
+        for name, item in members.items()
+        if isinstance(item, h5py.Group) and _matlab_class(item) == "struct"
+    }
+    if len(structs) > 1:
+        structs = {name: fields for name, fields in structs.items() if fields.keys() & markers}
+    if len(structs) > 1:
+        raise _RefusalError({"structs": list(structs)})
+    return next(iter(structs.values()), {})
+
+
 def _unpacked_bytes(key: str, item: Any) -> int:
     if not isinstance(item, h5py.Dataset):
         raise _RefusalError({"key": key, "holds": "a struct or a sparse matrix"})
     if item.external or item.is_virtual:
         raise _RefusalError({"key": key, "holds": "a reference to another file"})
     parts = [item.dtype[name] for name in item.dtype.names or ()] or [item.dtype]
-    matlab_class = item.attrs.get("MATLAB_class", b"")
-    if isinstance(matlab_class, bytes):
-        matlab_class = matlab_class.decode("latin-1")
-    if matlab_class in ("char", "string") or any(part.kind not in "biufc" for part in parts):
+    if _matlab_class(item) in ("char", "string") or any(part.kind not in "biufc" for part in parts):
         raise _RefusalError({"key": key, "holds": "text, a cell array or an object"})
     # A chunk is inflated whole, however little of it is used.
     count = max(math.prod(item.shape), math.prod(item.chunks or ()))
@@ -59,12 +77,12 @@ def _numbers(dataset: Any) -> NDArray[Any]:
     return stored.view(stored.dtype.str).T  # MATLAB's axes are stored last to first.
 
 
-def _convert(content: bytes, max_bytes: int, keys: list[str]) -> tuple[dict[str, Any], list[str]]:
+def _convert(
+    content: bytes, max_bytes: int, markers: list[str], keys: list[str]
+) -> tuple[dict[str, Any], list[str]]:
     with h5py.File(io.BytesIO(content), "r") as file:
         members = _members(file)
-        structs = [item for item in members.values() if isinstance(item, h5py.Group)]
-        if "pilot_observations" not in members and len(structs) == 1:
-            members |= _members(structs[0])
+        members |= _fields(members, markers)
         wanted = {key: members[key] for key in keys if key in members}
         total = 0
         for key, item in wanted.items():
@@ -74,13 +92,14 @@ def _convert(content: bytes, max_bytes: int, keys: list[str]) -> tuple[dict[str,
         return {key: _numbers(item) for key, item in wanted.items()}, list(members)
 
 
-def _main(seconds: str, max_bytes: str, *keys: str) -> None:
+def _main(seconds: str, max_bytes: str, markers: str, *keys: str) -> None:
     print("started", flush=True)
     # This watchdog needs no interpreter lock, and works even if the parent is gone.
     faulthandler.dump_traceback_later(float(seconds), exit=True)
     arrays: dict[str, Any] = {}
     try:
-        arrays, names = _convert(sys.stdin.buffer.read(), int(max_bytes), list(keys))
+        content = sys.stdin.buffer.read()
+        arrays, names = _convert(content, int(max_bytes), markers.split(","), list(keys))
         verdict: dict[str, Any] = {"names": names}
     except _RefusalError as refusal:
         verdict = refusal.args[0]

@@ -7,35 +7,62 @@ process, which an upload must not be able to do.
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ofdmloc._files.keys import (
-    FRAME_KEYS,
+    FRAME,
     Arrays,
+    Wanted,
     check_unpacked_size,
     check_variable_count,
     damaged,
     not_numbers,
+    several_structs,
 )
 from ofdmloc._model.errors import InputError
 
 HEADER_BYTES = 128
 _TAG_BYTES = 8
 _PEEK_BYTES = 1024
-_COMPRESSED = 15
+_STRUCT_PEEK_BYTES = 2**15
+_MATRIX, _COMPRESSED = 14, 15
 _STORED_AS = {
     **{1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4"},
     **{7: "f4", 9: "f8", 12: "i8", 13: "u8"},
 }
-_STRUCT, _SINGLE, _OPAQUE = 2, 7, 17
+_CELL, _STRUCT, _TEXT, _SINGLE, _OPAQUE = 1, 2, 4, 7, 17
 _NUMERIC_CLASSES = range(6, 16)
-_OTHER_CLASSES = {1: "a cell array", _STRUCT: "a struct", 4: "text", 5: "a sparse matrix"}
+_OTHER_CLASSES = {_CELL: "a cell array", _STRUCT: "a struct", _TEXT: "text", 5: "a sparse matrix"}
 _COMPLEX_FLAG = 0x800
+
+
+class _Element(NamedTuple):
+    code: int
+    stored: memoryview
+    end: int
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    endian: str
+    octave: bool
+
+    def true_size(self, code: int, declared: int, body: memoryview) -> int:
+        """Octave overstates text of 3 or 4 bytes, and what holds it. Their parts add up right."""
+        if not (self.octave and code == _MATRIX and declared):
+            return declared
+        matrix = _matrix(body[:declared], self)
+        parts = math.prod(matrix.shape) if matrix.kind in (_CELL, _STRUCT) else 0
+        if matrix.kind == _STRUCT:
+            parts *= len(_field_names(matrix, self.endian))
+        for _ in range(1 if matrix.kind == _TEXT else parts):
+            declared = next(matrix.rest).end
+        return declared
 
 
 @dataclass(frozen=True)
@@ -45,7 +72,7 @@ class _Matrix:
     name: str
     flags: int
     shape: tuple[int, ...]
-    rest: Iterator[tuple[int, memoryview]]
+    rest: Iterator[_Element]
 
     @property
     def kind(self) -> int:
@@ -64,97 +91,122 @@ class _Variable:
         if not self.compressed:
             return self.stored
         # The spare byte lets zlib reach its checksum, which some of MATLAB's streams lack.
-        body = zlib.decompressobj().decompress(self.stored, _TAG_BYTES + most + 1)
-        if most >= self.size and len(body) != _TAG_BYTES + self.size:
+        inflater = zlib.decompressobj()
+        body = inflater.decompress(self.stored, _TAG_BYTES + most + 1)
+        lacking = _TAG_BYTES + self.size - len(body)
+        # Octave declares too much for short text, and for whatever holds it.
+        if most >= self.size and (lacking < 0 or (lacking and not inflater.eof)):
             raise ValueError("a compressed variable does not end where it should")
         return memoryview(body)[_TAG_BYTES:]
 
 
-def read_mat5(content: bytes, endian: str) -> tuple[Arrays, list[str]]:
-    """The frame's arrays, and the names of all that the file holds."""
+def read_mat5(content: bytes, endian: str, wanted: Wanted = FRAME) -> tuple[Arrays, list[str]]:
+    """The wanted arrays, and the names of all that the file holds."""
     try:
-        return _read(memoryview(content)[HEADER_BYTES:], endian)
+        dialect = _Dialect(endian, b"Octave" in content[:HEADER_BYTES])
+        return _read(memoryview(content)[HEADER_BYTES:], dialect, wanted)
     except InputError:
         raise
-    except (ValueError, LookupError, StopIteration, struct.error, zlib.error) as error:
+    except (
+        ValueError,
+        LookupError,
+        StopIteration,
+        RecursionError,
+        struct.error,
+        zlib.error,
+    ) as error:
         raise damaged("The file", str(error) or "a variable ends early") from None
 
 
-def _read(content: memoryview, endian: str) -> tuple[Arrays, list[str]]:
+def _read(content: memoryview, dialect: _Dialect, wanted: Wanted) -> tuple[Arrays, list[str]]:
     variables, structs = {}, []
-    for variable in _variables(content, endian):
-        heading = _matrix(variable.body(_PEEK_BYTES), endian)
+    for variable in _variables(content, dialect):
+        heading = _matrix(variable.body(_PEEK_BYTES), dialect)
         variables[heading.name] = variable
         if heading.kind == _STRUCT and math.prod(heading.shape) == 1:
             structs.append(heading.name)
-    wanted = [key for key in FRAME_KEYS if key in variables]
-    in_struct = "pilot_observations" not in wanted and len(structs) == 1
-    names = dict.fromkeys(wanted + structs if in_struct else wanted)
+    if variables.keys() & wanted.markers:
+        structs = []
+    elif len(structs) > 1:
+        structs = [name for name in structs if _holds(variables[name], wanted.markers, dialect)]
+    if len(structs) > 1:
+        raise several_structs(structs)
+    names = dict.fromkeys([key for key in wanted.keys if key in variables] + structs)
     total = 0
     for name in names:
         total += variables[name].size
         check_unpacked_size(name, total)
     bodies = {name: variables[name].body(variables[name].size) for name in names}
-    if in_struct:
-        bodies |= _fields(_matrix(bodies[structs[0]], endian), endian)
-    arrays = {key: _numbers(key, bodies[key], endian) for key in FRAME_KEYS if key in bodies}
+    if structs:
+        matrix = _matrix(bodies[structs[0]], dialect)
+        bodies |= {name: next(matrix.rest)[1] for name in _field_names(matrix, dialect.endian)}
+    arrays = {key: _numbers(key, bodies[key], dialect) for key in wanted.keys if key in bodies}
     return arrays, list(variables | bodies)
 
 
-def _variables(content: memoryview, endian: str) -> Iterator[_Variable]:
+def _holds(variable: _Variable, markers: Sequence[str], dialect: _Dialect) -> bool:
+    heading = _matrix(variable.body(_STRUCT_PEEK_BYTES), dialect)
+    return not set(markers).isdisjoint(_field_names(heading, dialect.endian))
+
+
+def _variables(content: memoryview, dialect: _Dialect) -> Iterator[_Variable]:
     count = 0
     while content:
         count += 1
         check_variable_count(count)
-        code, size = struct.unpack_from(endian + "II", content)
+        code, size = struct.unpack_from(dialect.endian + "II", content)
+        size = dialect.true_size(code, size, content[_TAG_BYTES:])
         stored, content = content[_TAG_BYTES:][:size], content[_TAG_BYTES + size :]
         if len(stored) < size:
             raise ValueError(f"a variable has {len(stored):,} of its {size:,} bytes")
         if code == _COMPRESSED:
             tag = zlib.decompressobj().decompress(stored, _TAG_BYTES)
-            _, size = struct.unpack(endian + "II", tag)
+            _, size = struct.unpack(dialect.endian + "II", tag)
         if size:
             yield _Variable(stored, code == _COMPRESSED, size)
 
 
-def _elements(content: memoryview, endian: str) -> Iterator[tuple[int, memoryview]]:
-    """Each element's type code and bytes. Four bytes or fewer may share the tag's eight."""
-    while len(content) >= _TAG_BYTES:
-        code, size = struct.unpack_from(endian + "II", content)
+def _elements(content: memoryview, dialect: _Dialect) -> Iterator[_Element]:
+    """Four bytes or fewer may share the tag's eight."""
+    end = 0
+    while len(content) >= end + _TAG_BYTES:
+        code, size = struct.unpack_from(dialect.endian + "II", content, end)
+        end += _TAG_BYTES
         if code >> 16:
-            yield code & 0xFFFF, content[4:_TAG_BYTES][: code >> 16]
-            size = 0
+            yield _Element(code & 0xFFFF, content[end - 4 : end][: code >> 16], end)
         else:
-            yield code, content[_TAG_BYTES:][:size]
-        content = content[_TAG_BYTES + size + -size % 8 :]
+            size = dialect.true_size(code, size, content[end:])
+            start, end = end, end + size + -size % 8
+            yield _Element(code, content[start : start + size], end)
 
 
-def _matrix(body: memoryview, endian: str) -> _Matrix:
-    elements = _elements(body, endian)
-    (flags,) = struct.unpack_from(endian + "I", next(elements)[1])
+def _matrix(body: memoryview, dialect: _Dialect) -> _Matrix:
+    elements = _elements(body, dialect)
+    (flags,) = struct.unpack_from(dialect.endian + "I", next(elements)[1])
     # Objects such as strings and tables have no dimensions before their name.
     sizes = b"" if flags & 0xFF == _OPAQUE else next(elements)[1][:_PEEK_BYTES]
-    shape = tuple(np.frombuffer(sizes, endian + "u4").tolist())
+    shape = tuple(np.frombuffer(sizes, dialect.endian + "u4").tolist())
     return _Matrix(str(next(elements)[1][:_PEEK_BYTES], "latin-1"), flags, shape, elements)
 
 
-def _fields(matrix: _Matrix, endian: str) -> dict[str, memoryview]:
+def _field_names(matrix: _Matrix, endian: str) -> list[str]:
     (width,) = struct.unpack(endian + "I", next(matrix.rest)[1])
     padded = next(matrix.rest)[1][: _PEEK_BYTES * width]
-    names = [str(padded[at : at + width], "latin-1") for at in range(0, len(padded), width)]
-    return {name.partition("\0")[0]: next(matrix.rest)[1] for name in names}
+    names = [str(padded[at : at + width], "latin-1") for at in range(0, len(padded), width or 1)]
+    return [name.partition("\0")[0] for name in names]
 
 
-def _numbers(key: str, body: memoryview, endian: str) -> NDArray[Any]:
+def _numbers(key: str, body: memoryview, dialect: _Dialect) -> NDArray[Any]:
     if not body:
         return np.empty(0)
-    matrix = _matrix(body, endian)
+    matrix = _matrix(body, dialect)
     if matrix.kind not in _NUMERIC_CLASSES:
         raise not_numbers(key, _OTHER_CLASSES.get(matrix.kind, "a MATLAB object"))
 
     def part() -> NDArray[Any]:
-        code, stored = next(matrix.rest)
-        return np.frombuffer(stored, endian + _STORED_AS[code]).reshape(matrix.shape, order="F")
+        code, stored, _ = next(matrix.rest)
+        numbers = np.frombuffer(stored, dialect.endian + _STORED_AS[code])
+        return numbers.reshape(matrix.shape, order="F")
 
     real = part()
     if not matrix.flags & _COMPLEX_FLAG:

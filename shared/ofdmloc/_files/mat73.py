@@ -9,12 +9,14 @@ import sys
 from pathlib import Path
 
 from ofdmloc._files.keys import (
-    FRAME_KEYS,
+    FRAME,
     MAX_FRAME_BYTES,
     Arrays,
+    Wanted,
     check_unpacked_size,
     damaged,
     not_numbers,
+    several_structs,
 )
 from ofdmloc._files.npz import read_npz
 from ofdmloc._model.errors import OfdmlocError
@@ -24,10 +26,11 @@ _BASE_SECONDS = 10
 _BYTES_PER_SECOND = 5e6
 
 
-def read_mat73(content: bytes) -> tuple[Arrays, list[str]]:
-    """The frame's arrays, and the names of all that the file holds."""
+def read_mat73(content: bytes, wanted: Wanted = FRAME) -> tuple[Arrays, list[str]]:
+    """The wanted arrays, and the names of all that the file holds."""
     seconds = _BASE_SECONDS + len(content) / _BYTES_PER_SECOND
-    command = [sys.executable, "-P", str(_SCRIPT), str(seconds), str(MAX_FRAME_BYTES), *FRAME_KEYS]
+    arguments = [str(seconds), str(MAX_FRAME_BYTES), ",".join(wanted.markers), *wanted.keys]
+    command = [sys.executable, "-P", str(_SCRIPT), *arguments]
     done = subprocess.run(command, input=content, capture_output=True, check=False)
     started, _, output = done.stdout.partition(b"\n")
     if not started:
@@ -39,8 +42,10 @@ def read_mat73(content: bytes) -> tuple[Arrays, list[str]]:
     match json.loads(line):
         case {"damaged": cause}:
             raise damaged("The file", cause)
+        case {"structs": names}:
+            raise several_structs(names)
         case {"key": key, "holds": found}:
             raise not_numbers(key, found)
         case {"key": key, "bytes": size}:
             check_unpacked_size(key, size)
-    return read_npz(archive)[0], json.loads(line)["names"]
+    return read_npz(archive, wanted)[0], json.loads(line)["names"]
