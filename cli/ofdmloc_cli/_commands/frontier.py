@@ -6,6 +6,7 @@ from typer import Option
 
 from ofdmloc import Scenario, load_scenario
 from ofdmloc._files import csv_table
+from ofdmloc._sweep import launcher, write_text
 from ofdmloc_cli._options import MethodsOption, ScenarioOption
 from ofdmloc_cli._output import plain, print_table
 from ofdmloc_cli._studies.options import OutOption, SchedulerOption, TrialsOption, WorkersOption
@@ -26,8 +27,6 @@ def frontier(
     scheduler: SchedulerOption = None,
 ) -> None:
     """Chart error against bytes for each method, transport and byte budget."""
-    from ofdmloc._sweep.folder import write_text
-    from ofdmloc._sweep.workers import launcher
     from ofdmloc_cli._figures.frontier import draw_frontier
     from ofdmloc_cli._studies.frontier import DEFAULT_SNRS_DB, frontier_rows, frontier_sweeps
     from ofdmloc_cli._studies.running import run_study

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ofdmloc._sweep import launcher
 from ofdmloc_cli._output import plain
 from ofdmloc_cli._studies.options import OutOption, SchedulerOption, WorkersOption
 
@@ -19,9 +20,8 @@ def reproduce(
     retime: Annotated[bool, Option("--retime", help=_RETIME_HELP)] = False,
 ) -> None:
     """Redo the paper's figures and tables, and check its claims."""
-    from ofdmloc._sweep.workers import launcher
+    from ofdmloc_cli._figures.report import write_report
     from ofdmloc_cli._studies.paper import PAPER_TRIALS, SWEEPS
-    from ofdmloc_cli._studies.report import write_report
     from ofdmloc_cli._studies.running import run_study
 
     counts = PAPER_TRIALS if trials is None else dict.fromkeys(SWEEPS, trials)

@@ -9,7 +9,7 @@ from typer import Option
 
 from ofdmloc import InputError, load_scenario
 from ofdmloc._files import csv_cell
-from ofdmloc._sweep.settings import make_settings
+from ofdmloc._sweep import launcher, make_settings, worker_count
 from ofdmloc_cli._options import (
     EqualizerOption,
     MaxBytesOption,
@@ -54,7 +54,6 @@ def sweep(
     url: Annotated[str | None, Option("--url", metavar="URL", help=_URL_HELP)] = None,
 ) -> None:
     """Run many trials over a grid of settings, for curves with error bars."""
-    from ofdmloc._sweep.workers import launcher, worker_count
     from ofdmloc_cli._studies.running import run_with_progress
 
     varied = parse_vary(vary or [])

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ofdmloc import Scenario
 from ofdmloc._model import SPEED_OF_LIGHT_M_S
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._figures import canvas
 from ofdmloc_cli._figures.style import method_style
 from ofdmloc_cli._studies.paper import column, distinct, select

@@ -11,8 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ofdmloc._sweep.folder import write_file
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row, write_file
 
 GUIDE_COLOR = "0.45"
 

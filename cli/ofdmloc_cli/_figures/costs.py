@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ofdmloc import Scenario
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._figures import canvas
 from ofdmloc_cli._figures.style import method_style
 from ofdmloc_cli._studies.paper import distinct, select

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ofdmloc import methods
 from ofdmloc._methods import method_named
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._figures import canvas
 from ofdmloc_cli._figures.style import method_style
 from ofdmloc_cli._figures.sweep import BUDGET_STYLE

@@ -8,8 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from ofdmloc._sweep.settings import Settings
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row, Settings
 from ofdmloc_cli._figures import canvas
 from ofdmloc_cli._figures.style import method_style
 

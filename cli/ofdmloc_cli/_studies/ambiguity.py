@@ -4,7 +4,7 @@ import numpy as np
 
 from ofdmloc import Scenario
 from ofdmloc._model import SPEED_OF_LIGHT_M_S, layout_of
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 
 _SUBCARRIERS = (1, 16, 64, 128, 256)
 # The paper's 400 points an axis, and one more so that the peak is among them.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofdmloc._model import RealArray
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._studies.paper import (
     DECISION_DIRECTED,
     LOW_SNR_DB,

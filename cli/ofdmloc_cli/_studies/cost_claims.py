@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ofdmloc import Scenario
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._studies.claims import Claim
 from ofdmloc_cli._studies.paper import column, exponent, select
 from ofdmloc_cli._studies.timing import DEFAULT

@@ -7,8 +7,7 @@ from ofdmloc._exchange import make_plan, transports_for
 from ofdmloc._methods import method_named
 from ofdmloc._model import layout_of
 from ofdmloc._report import payload_bytes, transport_named
-from ofdmloc._sweep.settings import Pair, Settings, checked_vary
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Pair, Row, Settings, checked_vary
 
 DEFAULT_SNRS_DB = (0, 10, 20)
 

@@ -10,7 +10,7 @@ from typer import Option
 
 from ofdmloc import InputError
 from ofdmloc._model import check_limit
-from ofdmloc._sweep.settings import MAX_POINTS
+from ofdmloc._sweep import MAX_POINTS
 
 OutOption = Annotated[
     Path,

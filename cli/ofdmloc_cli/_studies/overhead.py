@@ -3,7 +3,7 @@
 from ofdmloc import Scenario, locate, simulate
 from ofdmloc._methods import method_named
 from ofdmloc._model import layout_of
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._studies.paper import DECISION_DIRECTED
 
 _DATA_SYMBOLS = (1, 2, 4, 8, 16, 35, 70, 140)

@@ -8,8 +8,7 @@ import numpy as np
 from ofdmloc import Scenario
 from ofdmloc._methods import method_named
 from ofdmloc._model import RealArray
-from ofdmloc._sweep.settings import Pair, Settings
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Pair, Row, Settings
 
 ORDERS = (4, 16, 256, 1024)
 SNRS_DB = tuple(range(-10, 36, 5))

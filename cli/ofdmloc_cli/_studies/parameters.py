@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._studies.paper import HIGH_SNR_DB, column, exponent, select
 
 # A smaller factor in RMSE counts as no change.

@@ -10,12 +10,7 @@ from time import monotonic
 from rich import progress
 from rich.console import Console
 
-from ofdmloc._sweep.folder import claimed
-from ofdmloc._sweep.run import check_sweep, run_sweep
-from ofdmloc._sweep.schedule import Progress
-from ofdmloc._sweep.settings import Settings
-from ofdmloc._sweep.summary import Row
-from ofdmloc._sweep.workers import Launcher
+from ofdmloc._sweep import Launcher, Progress, Row, Settings, check_sweep, claimed, run_sweep
 from ofdmloc_cli._output import print_warning
 
 INTERRUPTED = 130

@@ -6,8 +6,7 @@ from functools import partial
 from typing import Any
 
 from ofdmloc import Scenario
-from ofdmloc._sweep.settings import Point
-from ofdmloc._sweep.workers import Workers, on_threads
+from ofdmloc._sweep import Point, Workers, on_threads
 from ofdmloc_cli._client import CpuClient, CpuError
 
 

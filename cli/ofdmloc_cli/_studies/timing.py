@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ofdmloc import Scenario, locate, simulate, warm_up
 from ofdmloc._model import Search, layout_of
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row
 from ofdmloc_cli._studies.paper import lossless_transport
 
 DEFAULT = "default"

@@ -1,63 +1,31 @@
 """Monte Carlo sweeps: many trials at each point of a grid of settings."""
 
-import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
-from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from ofdmloc._sweep.api import sweep
+from ofdmloc._sweep.folder import claimed, write_file, write_text
+from ofdmloc._sweep.run import check_sweep, run_sweep
+from ofdmloc._sweep.schedule import Progress
+from ofdmloc._sweep.settings import MAX_POINTS, Pair, Point, Settings, checked_vary, make_settings
+from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep.workers import Launcher, Workers, launcher, on_threads, worker_count
 
-from ofdmloc._model.plan import Equalizer, Search
-from ofdmloc._model.scenario import Scenario
-from ofdmloc._sweep.settings import make_settings
-
-
-def sweep(
-    vary: Mapping[str, Iterable[Any]],
-    methods: Iterable[str] | None = None,
-    transports: Iterable[str] | None = None,
-    *,
-    trials: int,
-    out: str | os.PathLike[str] | None = None,
-    scenario: Scenario | None = None,
-    seed: int = 0,
-    max_bytes: int | None = None,
-    equalizer: Equalizer = "lmmse",
-    search: Search = "fast",
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Callable[[int, int, float | None], object] | None = None,
-) -> list[dict[str, Any]]:
-    """Run every method over every transport that serves it, on the same frames at each point.
-
-    Args:
-        vary: the values of scenario keys, `max_bytes`, `equalizer` or `search`. Each
-            combination is a point.
-        methods, transports: what `locate` would choose, if omitted.
-        trials: frames a point. Trial i is the frame `simulate(scenario, seed=seed + i)`.
-        out: a folder for the results, from which the same call resumes or extends them.
-        scenario: the keys that are not varied; the paper's if omitted.
-        workers: processes; one for each core if omitted.
-        scheduler: the address of a Dask scheduler, in place of local processes.
-        progress: called with the frames done, their total, and the seconds left or None.
-
-    Returns:
-        The rows of summary.csv, with None for an empty cell. `pandas.DataFrame` takes them.
-
-    >>> low, high = sweep({"snr_db": [0, 20]}, ["pilot"], trials=20, workers=1)
-    >>> round(low["crb_pilot_m"] / high["crb_pilot_m"])
-    10
-    """
-    # Here, so that a node or `--help` does not load the machinery of worker processes.
-    from ofdmloc._sweep.run import run_sweep
-    from ofdmloc._sweep.workers import launcher
-
-    settings = make_settings(
-        scenario, vary, methods, transports, seed, max_bytes, equalizer, search,
-        warn=partial(warnings.warn, stacklevel=3),
-    )  # fmt: skip
-    launch = launcher(workers, scheduler)
-    with TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        return run_sweep(settings, trials, Path(folder), launch, progress)
+__all__ = [
+    "MAX_POINTS",
+    "Launcher",
+    "Pair",
+    "Point",
+    "Progress",
+    "Row",
+    "Settings",
+    "Workers",
+    "check_sweep",
+    "checked_vary",
+    "claimed",
+    "launcher",
+    "make_settings",
+    "on_threads",
+    "run_sweep",
+    "sweep",
+    "worker_count",
+    "write_file",
+    "write_text",
+]

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from ofdmloc import InputError
 from ofdmloc._files import csv_table
-from ofdmloc._sweep.folder import write_text
-from ofdmloc._sweep.summary import Row
+from ofdmloc._sweep import Row, write_text
 from ofdmloc_cli._figures.accuracy import draw_accuracy, draw_ambiguity
 from ofdmloc_cli._figures.costs import draw_overhead, draw_timing
 from ofdmloc_cli._studies.ambiguity import ambiguity_cuts
