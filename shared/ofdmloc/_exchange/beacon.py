@@ -1,0 +1,56 @@
+"""The beacon's round: a frame from a known place tells the CPU its nodes' delays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ofdmloc._fuse.ranging import any_range, measure_excess
+from ofdmloc._model.clocks import Clocks
+from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
+from ofdmloc._model.plan import Plan, Question
+from ofdmloc._report.evidence import Phi
+from ofdmloc._report.transports import TRANSPORTS
+from ofdmloc._report.wire import Report, Rounds
+
+# A beacon's report is packed and unpacked in this layout: its peak may lie outside the scene.
+beacon_layout = any_range
+
+
+def beacon_plan(plan: Plan) -> Plan:
+    """What the nodes ship of the beacon's frame: the same as of the transmitter's, if they can."""
+    if plan.transport not in TRANSPORTS:
+        return Plan("pilot", "peak")
+    # phi holds only the grid's ranges, and one peak says all that is asked here.
+    return replace(plan, transport="peak") if plan.transport == "phi" else plan
+
+
+def beacon_rounds(layout: Layout, plan: Plan, clocks: Clocks | None) -> Rounds[Clocks]:
+    """Measure the delays that are left after `clocks`, and give the sum of both."""
+    reports = yield dict.fromkeys(range(layout.nodes), Question(beacon_plan(plan), beacon=True))
+    measured = _clocks_from(reports, layout)
+    if clocks is None:
+        return measured
+    return replace(measured, delays_s=measured.delays_s + clocks.delays_s)
+
+
+def _clocks_from(reports: Mapping[int, Report], layout: Layout) -> Clocks:
+    assert layout.beacon_position_m is not None
+    nodes = sorted(reports)
+    evidence = [one for node in nodes if not isinstance(one := reports[node].evidence, Phi)]
+    expected_m = np.linalg.norm(layout.node_positions_m[nodes] - layout.beacon_position_m, axis=1)
+    excess = measure_excess(evidence, expected_m, layout)
+    delays_m, variances_m2 = np.zeros(layout.nodes), np.full(layout.nodes, np.inf)
+    delays_m[nodes], variances_m2[nodes] = excess.ranges_m, excess.variances_m2
+    heard = np.isfinite(variances_m2)
+    anywhere_m2 = layout.period_m**2 / 12
+    covariance_m2 = np.diag(np.minimum(variances_m2, anywhere_m2))
+    if layout.transmit_time_known:
+        covariance_m2 += min(excess.common_variance_m2, anywhere_m2)
+    elif heard.any():
+        # The beacon's transmit time is in them all, and is not the nodes' delay.
+        delays_m -= math.fsum(delays_m[heard]) / heard.sum()
+    # If too few heard it, all stay in with their best guess, and the fix's uncertainty says so.
+    deaf = np.flatnonzero(~heard).tolist() if heard.sum() > layout.unknowns else []
+    return Clocks(delays_m / SPEED_OF_LIGHT_M_S, covariance_m2 / SPEED_OF_LIGHT_M_S**2, tuple(deaf))
