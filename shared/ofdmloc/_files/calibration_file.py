@@ -59,7 +59,7 @@ def save_calibration(calibration: Calibration, path: FilePath) -> None:
 
 
 def _assignments(source: object, keys: Mapping[str, object]) -> list[str]:
-    """Delays are written as nanoseconds times 1e-9, to the femtosecond."""
+    """Delays are written as nanoseconds times 1e-9, to a tenth of a picosecond."""
     lines = []
     for key in keys:
         value = float(getattr(source, key))

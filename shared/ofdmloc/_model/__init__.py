@@ -1,5 +1,6 @@
 """The words that every step shares: scenario, layout, frame, plan, fix, errors and limits."""
 
+from ofdmloc._model.calibration import Calibration
 from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.errors import (
     InputError,
@@ -21,6 +22,7 @@ __all__ = [
     "MAX_SEED",
     "RELEASE",
     "SPEED_OF_LIGHT_M_S",
+    "Calibration",
     "Clocks",
     "Equalizer",
     "InputError",

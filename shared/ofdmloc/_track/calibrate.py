@@ -137,9 +137,11 @@ def calibration_from(sightings: Sequence[Sighting], drift: bool) -> Calibration:
 def _readings(sightings: Sequence[Sighting]) -> tuple[Readings, float, float]:
     """With the transmitter as the last clock; and the middle and RMS spread of the times."""
     values_m = np.array([[*one.excess.ranges_m, 0.0] for one in sightings])
-    variances_m2 = np.array(
-        [[*one.excess.variances_m2, one.excess.common_variance_m2 + 1e-12] for one in sightings]
-    )
+    variances_m2 = np.array([one.excess.variances_m2 for one in sightings])
+    # Never quite 0, which would leave the weights no precision.
+    least_m2 = 1e-3 * variances_m2.min(axis=1)
+    common_m2 = np.maximum([one.excess.common_variance_m2 for one in sightings], least_m2)
+    variances_m2 = np.column_stack([variances_m2, common_m2])
     known_s = [one.time_s for one in sightings if one.time_s is not None]
     times_s = np.array(known_s) if len(known_s) == len(sightings) else np.zeros(len(sightings))
     middle_s = round(float(times_s.mean()), 6)
@@ -180,8 +182,8 @@ def _own_covariances(lines: Lines) -> RealArray:
     shared = centered.sum(axis=2, keepdims=True) / (count * (count - 1))
     hat = (centered - shared) * count / (count - 2)
     floor = centered / count
-    too_low = (np.diagonal(hat) < np.diagonal(floor)).any(axis=1)
-    own[..., used] = np.where(too_low, np.where(hat > floor, hat, floor) * np.eye(terms)[..., None], hat)
+    excess, axes = np.linalg.eigh((hat - floor).T)
+    own[..., used] = floor + ((axes * np.maximum(excess, 0)[:, None]) @ axes.mT).T
     return own
 
 

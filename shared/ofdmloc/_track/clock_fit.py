@@ -68,7 +68,9 @@ def drifts(steady: Lines, drifting: Lines, readings: Readings) -> bool:
     from scipy.special import chdtri
 
     residuals_m = _residuals(readings, steady.parameters)
-    same = _least_squares(readings, steady.parameters, residuals_m, drifting.kept, drifting.jitter_m2)
+    same = _least_squares(
+        readings, steady.parameters, residuals_m, drifting.kept, drifting.jitter_m2
+    )
     gained = same.freedom - drifting.freedom
     return gained > 0 and bool(same.misfit - drifting.misfit > chdtri(gained, _FALSE_ALARM_RATE))
 
@@ -200,7 +202,7 @@ def _least_squares(
         scaled = weights * (basis[:, row] * basis[:, column])[:, None]
         information[row, :, column] = np.diag(scaled.sum(axis=0)) - scaled.T @ shares
     scales, axes = np.linalg.eigh(information.reshape(parameters.size, -1))
-    seen = scales > 1e-12 * scales.max()
+    seen = scales > 1e-10 * scales.max()
     covariance = (axes[:, seen] / scales[seen]) @ axes[:, seen].T
     pull = (basis.T @ (weights * centered_m)).ravel()
     step = covariance @ pull
