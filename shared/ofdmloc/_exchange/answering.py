@@ -1,6 +1,8 @@
 """A node's half of an exchange: from its observation and a question to the bytes of its reply."""
 
+from ofdmloc._exchange.candidates import as_run
 from ofdmloc._methods import method_named
+from ofdmloc._methods.sketch.node import respond
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import Layout
@@ -14,12 +16,14 @@ def answer(
     observation: Observation, layout: Layout, question: Question, node: int, tag: int | None = None
 ) -> bytes:
     """The body of the node's reply, with the tag of the request that brought the question."""
-    return encode(prepare(observation, layout, question), layout, question.plan, node, tag)
+    return encode(prepare(observation, layout, question, node), layout, question.plan, node, tag)
 
 
-def prepare(observation: Observation, layout: Layout, question: Question) -> Samples | Sums:
+def prepare(
+    observation: Observation, layout: Layout, question: Question, node: int
+) -> Samples | Sums:
     """The node's own work: equalize, and decide if the method does so on the node."""
-    plan = question.plan
+    plan = as_run(question.plan, layout)
     method = method_named(plan.method)
     if method.knows_symbols and observation.data_symbols is None and layout.data_symbols:
         raise InputError(
@@ -34,4 +38,6 @@ def prepare(observation: Observation, layout: Layout, question: Question) -> Sam
         with_data=ships_data or method.uses_data,
         with_symbols=method.knows_symbols,
     )
+    if method.rounds > 1:
+        return respond(samples, layout, question, node)
     return samples if ships_data else method.equalize(samples, layout, plan)

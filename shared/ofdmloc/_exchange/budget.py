@@ -1,79 +1,96 @@
 """Spending a byte budget: list the plans that fit, and take the one of least expected error."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
-import numpy as np
-
+from ofdmloc._exchange.candidates import frugal_methods, stand_ins, transports_for
 from ofdmloc._exchange.forecast import Forecast
-from ofdmloc._methods import method_named
+from ofdmloc._exchange.sketching import least_strength
+from ofdmloc._exchange.traffic import most_traffic
+from ofdmloc._methods import Method, method_named
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import PILOTS_AS_PEAK, Plan
-from ofdmloc._report.transports import TRANSPORTS, transport_named
+from ofdmloc._report.transports import transport_named
+from ofdmloc._report.transports.sketch import MOST_SKETCH_BITS, sketched_samples
 
-_METHODS_TO_CHOOSE_FROM = ("pilot", "hdd_distr", "mml_joint")
+DEFAULT_SKETCH_BYTES = 640
+
 _PILOT_BITS = (16, 8, 6, 4, 3, 2)
 # Of plans whose expected errors are this close, the one with the fewest bytes is taken.
 _NEGLIGIBLE_GAIN = 1.001
+# How far the expected peak should pass the least that `sketch` accepts, since noise moves it.
+_PEAK_MARGIN = 2.0
 
 
-def plan_within(layout: Layout, snr: float, max_bytes: int, wanted: Plan) -> Plan:
+def plan_within(layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rounds: int) -> Plan:
     """Complete `wanted`, whose method and transport may be empty, within `max_bytes` of payload."""
-    if isinstance(max_bytes, bool) or not isinstance(max_bytes, int | np.integer) or max_bytes < 0:
-        raise InputError(
-            f"max_bytes is {max_bytes!r:.40}, but it should be a whole number of bytes."
-        )
     # Rounded, so that a scenario and a frame saved from it never choose differently.
-    return _best_plan(layout, float(f"{snr:.4g}"), int(max_bytes), wanted)
+    return _best_plan(layout, float(f"{snr:.4g}"), max_bytes, wanted, max_rounds)
 
 
 @lru_cache(maxsize=16)
-def _best_plan(layout: Layout, snr: float, max_bytes: int, wanted: Plan) -> Plan:
+def _best_plan(layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rounds: int) -> Plan:
     forecast = Forecast(layout, snr)
-    kinds = list(_kinds(layout, wanted))
+    can_sketch = layout.constellation.used.any() and (
+        forecast.least_peak > _PEAK_MARGIN * least_strength(layout)
+    )
+    named = [method_named(wanted.method)] if wanted.method else []
+    falls_back = bool(named) and named[0].rounds > 1 and not can_sketch
+    if falls_back:
+        methods, open_plan = stand_ins(layout, wanted), replace(wanted, transport="")
+    else:
+        methods = named or frugal_methods(layout, wanted, max_rounds if can_sketch else 1)
+        open_plan = wanted
+    kinds = list(_kinds(methods, open_plan))
     plans = [plan for kind in kinds for plan in _fill(kind, layout, max_bytes, forecast)]
     if not plans:
+        if not kinds:
+            raise InputError(f"Transport {wanted.transport!r} serves no method here. Leave it out.")
         smallest = min(_size(_least(kind, layout), layout) for kind in kinds)
-        named = " with ".join(name for name in (wanted.method, wanted.transport) if name)
+        both = " with ".join(name for name in (wanted.method, wanted.transport) if name)
         raise InputError(
-            f"Nothing fits max_bytes {max_bytes}{f' for {named}' if named else ''}. "
+            f"Nothing fits max_bytes {max_bytes}{f' for {both}' if both else ''}. "
             f"The smallest budget that does is {smallest} B."
         )
     errors = [forecast.error_m(plan) for plan in plans]
     enough = _NEGLIGIBLE_GAIN * min(errors)
-    best = [plan for plan, error in zip(plans, errors, strict=True) if error <= enough]
-    return min(best, key=lambda plan: _size(plan, layout))
+    good = [plan for plan, error in zip(plans, errors, strict=True) if error <= enough]
+    best = min(good, key=lambda plan: _size(plan, layout))
+    return replace(best, method=wanted.method) if falls_back else best
 
 
-def _kinds(layout: Layout, wanted: Plan) -> Iterator[Plan]:
+def _kinds(methods: Iterable[Method], wanted: Plan) -> Iterator[Plan]:
     """Every method, transport and coding of the pilots that the request leaves possible."""
-    # `phi` gives the fix of `equalized`, and is worth its bytes only on a tiny grid.
-    transports = [wanted.transport] if wanted.transport else [t for t in TRANSPORTS if t != "phi"]
-    for name in [wanted.method] if wanted.method else _METHODS_TO_CHOOSE_FROM:
-        if name == "mml_joint" and wanted.search != "fast" and not wanted.method:
-            name = "mml_fast" if layout.constellation.points is None else "mml_a"
-        method = method_named(name)
-        for transport in map(transport_named, transports):
+    for method in methods:
+        # `phi` gives the fix of `equalized`, and is worth its bytes only on a tiny grid.
+        usual = [name for name in transports_for(method.name) if name != "phi"]
+        for transport in map(transport_named, [wanted.transport] if wanted.transport else usual):
             if not method.accepts(transport):
                 continue
-            kind = replace(wanted, method=name, transport=transport.name)
-            if not transport.quantizes_pilots:
+            kind = replace(wanted, method=method.name, transport=transport.name)
+            if method.rounds > 1:
+                yield from (replace(kind, pilot_bits=bits + 1) for bits in range(MOST_SKETCH_BITS))
+            elif not transport.quantizes_pilots:
                 yield kind
-                continue
-            yield from (replace(kind, pilot_bits=bits) for bits in _PILOT_BITS)
-            if method.single_path:
-                yield replace(kind, pilot_bits=PILOTS_AS_PEAK)
+            else:
+                yield from (replace(kind, pilot_bits=bits) for bits in _PILOT_BITS)
+                if method.single_path:
+                    yield replace(kind, pilot_bits=PILOTS_AS_PEAK)
 
 
 def _size(plan: Plan, layout: Layout) -> int:
-    return transport_named(plan.transport).size(layout, plan)
+    return most_traffic(layout, plan).uplink_bytes
 
 
 def _least(kind: Plan, layout: Layout) -> Plan:
     """The least that is still this method: some data, if it uses data and the frame has any."""
     method = method_named(kind.method)
+    if method.rounds > 1:
+        symbols = 1 + int(layout.constellation.used.any(axis=1).argmax())
+        return replace(kind, data_symbols=symbols, data_subcarriers=layout.subcarriers)
     if not (transport_named(kind.transport).carries_data and method.uses_data):
         return kind
     subcarriers = 2 if method.single_path else layout.subcarriers
@@ -88,6 +105,9 @@ def _fill(kind: Plan, layout: Layout, max_bytes: int, forecast: Forecast) -> Ite
     if not least.data_symbols:
         yield least
         return
+    if method_named(kind.method).rounds > 1:
+        yield from _sketches(least, layout, max_bytes, forecast)
+        return
     samples = _most_samples(kind, layout, max_bytes)
     widths = {min(layout.subcarriers, samples)}
     if method_named(kind.method).single_path and forecast.pilots_find_the_lobe:
@@ -99,13 +119,24 @@ def _fill(kind: Plan, layout: Layout, max_bytes: int, forecast: Forecast) -> Ite
 
 
 def _most_samples(kind: Plan, layout: Layout, max_bytes: int) -> int:
-    transport = transport_named(kind.transport)
-    fits, too_many = 1, layout.subcarriers * layout.data_symbols + 1
-    while too_many - fits > 1:
-        middle = (fits + too_many) // 2
-        trial = Plan(kind.method, kind.transport, middle, 1, kind.pilot_bits)
-        if transport.size(layout, trial) <= max_bytes:
-            fits = middle
-        else:
-            too_many = middle
-    return fits
+    def size(samples: int) -> int:
+        return _size(replace(kind, data_symbols=samples, data_subcarriers=1), layout)
+
+    return bisect_right(range(1, layout.subcarriers * layout.data_symbols + 1), max_bytes, key=size)
+
+
+def _sketches(least: Plan, layout: Layout, max_bytes: int, forecast: Forecast) -> Iterator[Plan]:
+    """All the symbols on the band's edges, or fewer of them on more of it."""
+    # The edges alone leave many lobes, among which the pilots must choose.
+    share = 16 if forecast.pilots_find_the_lobe else 2
+    narrowest = min(max(layout.subcarriers // share, 4), layout.subcarriers)
+    symbols = layout.data_symbols
+    while symbols >= least.data_symbols:
+        widths = range(narrowest, layout.subcarriers + 1)
+        blocks = [replace(least, data_symbols=symbols, data_subcarriers=width) for width in widths]
+        fitting = bisect_right(blocks, max_bytes, key=lambda plan: _size(plan, layout))
+        if fitting and sketched_samples(layout, blocks[fitting - 1]):
+            yield blocks[fitting - 1]
+        if fitting == len(blocks):
+            return
+        symbols = max(3 * symbols // 4, least.data_symbols) - (symbols == least.data_symbols)

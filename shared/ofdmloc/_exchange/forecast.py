@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ofdmloc._methods import method_named
-from ofdmloc._model.bounds import ranges_and_slopes
+from ofdmloc._model.bounds import range_information, ranges_and_slopes
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import PILOTS_AS_PEAK, Plan
 from ofdmloc._model.types import RealArray
-from ofdmloc._report.transports import transport_named
+from ofdmloc._report.transports import shipped_orders, transport_named
 from ofdmloc._report.transports.iq import gaussian_distortion
 
 _PLACES = 24
@@ -30,15 +30,22 @@ class Forecast:
         self._snr = snr * radius**2 / 2 / np.maximum(ranges, radius / 20) ** 2
         strength = layout.pilot_energy * float(np.median(self._snr.sum(axis=1)))
         self.pilots_find_the_lobe = strength > _DECISIVE_STRENGTH
+        # Of the strongest node's pilots, where the transmitter is farthest from all nodes.
+        self.least_peak = layout.pilot_energy * float(self._snr.max(axis=1).min())
         self._pilot_reach = layout.pilot_energy * layout.mean_square_wavenumber
         constellation = layout.constellation
         reach = constellation.mean_energy * constellation.used * layout.wavenumbers**2
         # [d, k]: what the first d + 1 symbols of the outermost k + 1 subcarriers say about range.
-        self._data_reach = reach[:, layout.outermost_first].cumsum(axis=0).cumsum(axis=1)
-        self._order = max(constellation.distinct_orders, default=4)
+        self._data_reach, self._piloted_reach = (
+            usable[:, layout.outermost_first].cumsum(axis=0).cumsum(axis=1)
+            for usable in (reach, reach * (layout.pilot_energies > 0))
+        )
+        self._order = max(constellation.distinct_orders, default=math.inf)
 
     def error_m(self, plan: Plan) -> float:
         method, transport = method_named(plan.method), transport_named(plan.transport)
+        if method.rounds > 1:
+            return self._sketch_error_m(plan)
         as_peak = plan.pilot_bits == PILOTS_AS_PEAK or plan.transport == "peak"
         pilot_distortion = transport.distortion()
         if transport.quantizes_pilots:
@@ -49,7 +56,8 @@ class Forecast:
         if not transport.carries_data:
             shape = self._data_reach.shape
         uses_data = method.uses_data and all(shape)
-        reach = float(self._data_reach[shape[0] - 1, shape[1] - 1]) if uses_data else 0.0
+        usable = self._piloted_reach if method.needs_pilots else self._data_reach
+        reach = float(usable[shape[0] - 1, shape[1] - 1]) if uses_data else 0.0
 
         own = pilot_snr * self._pilot_reach
         lost = np.zeros_like(own)
@@ -61,10 +69,22 @@ class Forecast:
             total = data_snr.sum(axis=1, keepdims=True)
             useful = data_snr * reach * total / (1 + total)
             own = own + useful
-            # A delay common to all nodes turns the symbols, which shows only if they are resolved.
-            lost = useful * np.sqrt((1 - self._resolved(total)) / (useful.sum(1)[:, None] + 1e-300))
+            lost = _common_delay(useful, self._resolved(total) if method.constellation else 0.0)
         wrong = self._wrong_peak_variance() if as_peak else 0.0
         return math.sqrt(self._variance(own, lost) + wrong)
+
+    def _sketch_error_m(self, plan: Plan) -> float:
+        """Nodes learn as from known symbols, times the sketch's squared correlation with them."""
+        layout, strongest = self._layout, self._snr.max(axis=1, keepdims=True)
+        signal_share = strongest / (1 + strongest)
+        quantized = 1 - _quantizer_error(plan.pilot_bits, self._order, signal_share)
+        energies = layout.constellation.mean_energy * (shipped_orders(layout, plan) > 0).sum(axis=0)
+        reach = range_information(layout, energies) / 2
+        useful = self._snr * reach * quantized * np.where(self._snr < strongest, signal_share, 1)
+        own = self._snr * self._pilot_reach + useful
+        reads_shape = layout.constellation.is_square_qam
+        lost = _common_delay(useful, self._resolved(strongest) if reads_shape else 0.0)
+        return math.sqrt(self._variance(own, lost))
 
     def _after(self, distortion: float, energy: float) -> RealArray:
         return np.asarray(self._snr / (1 + distortion * (1 + energy * self._snr)))
@@ -99,6 +119,19 @@ class Forecast:
         wrong = layout.nodes - right
         outvoted = np.minimum(1, wrong / np.maximum(right - layout.unknowns, 1)) ** 2
         return float(outvoted.mean()) * (layout.scene_radius_m / 10) ** 2
+
+
+def _common_delay(useful: RealArray, resolved: RealArray | float) -> RealArray:
+    """A delay common to all nodes turns the symbols, which shows only if they are resolved."""
+    return np.asarray(useful * np.sqrt((1 - resolved) / (useful.sum(1, keepdims=True) + 1e-300)))
+
+
+def _quantizer_error(bits: int, order: float, signal_share: RealArray) -> RealArray:
+    """Its share of the power: that of evenly spread levels, or of Gaussian noise, or between."""
+    distortion = gaussian_distortion(bits) if bits > 1 else math.pi / 2 - 1
+    gaussian = distortion / (1 + distortion)
+    even = gaussian if order == math.inf else max(order / 4**bits - 1, 0) / (order - 1)
+    return np.asarray(gaussian + signal_share**3 * (even - gaussian))
 
 
 def _places(layout: Layout) -> RealArray:

@@ -42,7 +42,8 @@ def locate(
     """Locate the transmitter of a frame.
 
     Args:
-        method: one of `methods()`; `mml_fast` if omitted and the frame and transport allow it.
+        method: one of `methods()`; if omitted, `mml_fast` where the frame and transport allow it,
+            and `robust` for recordings and where the constellation is not known.
         transport: one of `transports()`; the method's own if omitted.
         max_bytes: the payload that a node may ship. What is left unnamed is chosen to fit.
         equalizer: how decision-directed methods estimate the channel and the symbols.
@@ -53,9 +54,23 @@ def locate(
     >>> locate(simulate(seed=1), "mml_fast").error_m < 0.5
     True
     """
-    wanted = (method, transport, max_bytes, equalizer, search, max_rounds)
-    plan = make_plan(frame._layout, snr_of(frame), *wanted)
+    plan = plan_for(frame, method, transport, max_bytes, equalizer, search, max_rounds)
     return run_plan(frame, plan).fused.fix
+
+
+def plan_for(
+    frame: Frame,
+    method: str | None = None,
+    transport: str | None = None,
+    max_bytes: int | None = None,
+    equalizer: Equalizer = "lmmse",
+    search: Search = "fast",
+    max_rounds: int = 1,
+) -> Plan:
+    """What `locate` runs for these arguments."""
+    wanted = (method, transport, max_bytes, equalizer, search, max_rounds)
+    recorded = frame.carrier_offset_hz is not None
+    return make_plan(frame._layout, snr_of(frame), *wanted, recorded=recorded)
 
 
 def snr_of(frame: Frame) -> float:
@@ -68,7 +83,7 @@ def run_plan(frame: Frame, plan: Plan) -> Located:
 
     def reply(node: int, question: Question) -> Reply:
         heard = frame._beacon if question.beacon and frame._beacon else frame
-        prepared = prepare(observation_of(heard, node), layout, question)
+        prepared = prepare(observation_of(heard, node), layout, question, node)
         if isinstance(prepared, Sums) and prepared.decisions is not None:
             decisions.append(prepared.decisions)
         return Reply(encode(prepared, layout, question.plan, node))

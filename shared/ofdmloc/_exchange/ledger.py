@@ -49,7 +49,10 @@ class Ledger:
 
     def billed(self, fix: Fix, total_ms: float) -> Fix:
         """The fix with what it cost."""
-        rows = tuple({"node": node, **account} for node, account in sorted(self.accounts.items()))
+        rows = tuple(
+            {"node": node, "payload": 0, **account}
+            for node, account in sorted(self.accounts.items())
+        )
         return replace(
             fix,
             warnings=(*self.losses(), *fix.warnings),

@@ -7,12 +7,15 @@ while exchange.questions:
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
+from ofdmloc._exchange.candidates import as_run
 from ofdmloc._exchange.ledger import Ledger, Reply
-from ofdmloc._fuse.estimate import Problem
+from ofdmloc._exchange.sketching import fallen_back, plans_of_rounds, sketch_rounds
+from ofdmloc._fuse.estimate import Estimator, Problem
 from ofdmloc._fuse.fuse import Fused, fuse
 from ofdmloc._methods import method_named
 from ofdmloc._model.clocks import Clocks
@@ -54,15 +57,32 @@ class Exchange:
         self._require_enough_nodes()
         self.questions = self._addressed(self._rounds.send(reports))
 
-    def _run(self, plan: Plan) -> Rounds[None]:
-        reports = yield dict.fromkeys(range(self._layout.nodes), Question(plan))
+    def _run(self, asked: Plan) -> Rounds[None]:
+        layout, plan = self._layout, as_run(asked, self._layout)
+        self._lose_uncalibrated()
+        estimator: Estimator = method_named(plan.method).estimate
+        if method_named(plan.method).rounds == 1:
+            reports = yield dict.fromkeys(range(layout.nodes), Question(plan))
+        else:
+            reports, matches = yield from sketch_rounds(layout, plan, range(layout.nodes))
+            if matches:
+                later = [matches[node].evidence for node in sorted(reports)]
+                estimator = partial(method_named(plan.method).estimate, matches=later)
+            else:
+                plan = as_run(plans_of_rounds(plan)[0], layout)
+                estimator = method_named(plan.method).estimate
         nodes = tuple(sorted(reports))
-        problem = Problem(self._layout, plan, nodes, self._clock_covariance_m2(nodes))
-        evidence = [reports[node].evidence for node in problem.nodes]
-        fused = fuse(method_named(plan.method).estimate, evidence, problem)
+        problem = Problem(layout, plan, nodes, self._clock_covariance_m2(nodes))
+        fused = fuse(estimator, [reports[node].evidence for node in nodes], problem)
+        fix = fused.fix if plan.method == asked.method else fallen_back(fused.fix, asked, layout)
         total_ms = 1e3 * (perf_counter() - self._started_s)
-        self.fused = replace(fused, fix=self.ledger.billed(fused.fix, total_ms))
+        self.fused = replace(fused, fix=self.ledger.billed(fix, total_ms))
         yield {}
+
+    def _lose_uncalibrated(self) -> None:
+        for node in self._clocks.unknown if self._clocks else ():
+            self.ledger.lost.setdefault(node, "its clock is not calibrated")
+        self._require_enough_nodes()
 
     def _addressed(self, questions: dict[int, Question]) -> dict[int, Question]:
         """Only to nodes that are not lost, each with its own known delay."""

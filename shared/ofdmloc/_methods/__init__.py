@@ -4,12 +4,18 @@ from ofdmloc._methods import _demands
 from ofdmloc._methods._method import Method
 from ofdmloc._model.errors import unknown_name
 
-__all__ = ["DEFAULT_METHOD", "METHODS", "Method", "method_named"]
-
-DEFAULT_METHOD = "mml_fast"
+__all__ = ["BY_PREFERENCE", "DEFAULT_METHOD", "METHODS", "Method", "method_named"]
 
 _TABLE = (
-    Method("pilot", "Pilots alone", "known:pilot", on_node=True, uses_data=False),
+    Method(
+        "pilot",
+        "Pilots alone",
+        "known:pilot",
+        on_node=True,
+        uses_data=False,
+        preference=1,
+        frugal=True,
+    ),
     Method(
         "genie",
         "Knows the data: a bound, not a receiver",
@@ -23,6 +29,9 @@ _TABLE = (
         "decisions:hard_on_node",
         on_node=True,
         decisions="hard",
+        constellation="any",
+        needs_pilots=True,
+        frugal=True,
     ),
     Method(
         "sdd_distr",
@@ -30,14 +39,30 @@ _TABLE = (
         "decisions:soft_on_node",
         on_node=True,
         decisions="soft",
+        needs_pilots=True,
     ),
-    Method("hdd_centr", "Hard decisions from all nodes", "centralized:hard", decisions="hard"),
-    Method("sdd_centr", "Soft decisions from all nodes", "centralized:soft", decisions="soft"),
+    Method(
+        "hdd_centr",
+        "Hard decisions from all nodes",
+        "centralized:hard",
+        decisions="hard",
+        constellation="any",
+        needs_pilots=True,
+    ),
+    Method(
+        "sdd_centr",
+        "Soft decisions from all nodes",
+        "centralized:soft",
+        decisions="soft",
+        needs_pilots=True,
+    ),
     Method(
         "mml_a",
         "Data marginalized, over any constellation",
         "mml:any_constellation",
         single_path=True,
+        constellation="any",
+        preference=3,
         work=_demands.listed_work,
     ),
     Method(
@@ -45,13 +70,15 @@ _TABLE = (
         "Data marginalized, over square QAM",
         "mml:square_qam",
         single_path=True,
-        check=_demands.require_square_qam,
+        constellation="square QAM",
+        preference=4,
         work=_demands.marginal_work,
     ),
     Method(
         "mml_exact",
         "Data and channel marginalized by enumeration: tiny frames only",
         "mml_exact:estimate",
+        constellation="any",
         check=_demands.require_few_hypotheses,
         work=_demands.enumeration_work,
     ),
@@ -60,8 +87,10 @@ _TABLE = (
         "Position and channel gains together, data marginalized",
         "mml_joint:estimate",
         single_path=True,
+        constellation="any",
+        frugal=True,
         check=_demands.require_fast_search,
-        work=_demands.marginal_work,
+        work=_demands.joint_work,
     ),
     Method(
         "first_path",
@@ -69,9 +98,19 @@ _TABLE = (
         "first_path:estimate",
         work=lambda layout, plan: layout.nodes * min(2 * layout.index_span, 384) ** 3,
     ),
+    Method(
+        "sketch",
+        "One node sketches the data and the rest correlate against it: three rounds, few bytes",
+        "sketch.fusion:estimate",
+        frugal=True,
+        rounds=3,
+        check=_demands.require_fast_search,
+    ),
 )
 
 METHODS = {method.name: method for method in _TABLE}
+BY_PREFERENCE = sorted((one for one in _TABLE if one.preference), key=lambda one: -one.preference)
+DEFAULT_METHOD = BY_PREFERENCE[0].name
 
 
 def method_named(name: str) -> Method:

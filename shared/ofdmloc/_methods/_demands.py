@@ -14,14 +14,6 @@ _FAST_SEARCH_EVALUATIONS = 50
 _NELDER_MEAD_EVALUATIONS = 200
 
 
-def require_square_qam(layout: Layout, plan: Plan) -> None:
-    if layout.constellation.points is not None:
-        raise InputError(
-            f"{plan.method} needs square QAM, not BPSK, PSK or listed points. "
-            "Use mml_a, which takes any."
-        )
-
-
 def require_fast_search(layout: Layout, plan: Plan) -> None:
     if plan.search != "fast":
         raise InputError(f"{plan.method} is not the paper's and has its own search. Use 'fast'.")
@@ -48,6 +40,11 @@ def marginal_work(layout: Layout, plan: Plan) -> int:
     if constellation.points is not None:
         return listed_work(layout, plan)
     return _search_work(layout, plan, sum(map(math.isqrt, constellation.distinct_orders)))
+
+
+def joint_work(layout: Layout, plan: Plan) -> int:
+    """Each step also solves for N ranges and N complex gains together."""
+    return marginal_work(layout, plan) + _FAST_SEARCH_EVALUATIONS * (3 * layout.nodes) ** 3 // 3
 
 
 def listed_work(layout: Layout, plan: Plan) -> int:

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any, Literal
 
 from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
 from ofdmloc._report.evidence import Evidence, Samples, Sums
-from ofdmloc._report.transports import Transport
+from ofdmloc._report.transports import TRANSPORTS, Transport
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,12 @@ class Method:
         single_path: it models each link as one path, so a byte budget may ship the pilots as their
             peak and the data from the band's edges alone.
         decisions: the kind of symbol decisions that it makes.
-        check: refuses a layout or plan that it cannot serve.
+        constellation: what it must be told of the data's alphabet.
+        needs_pilots: it can use data only on subcarriers that have a pilot.
+        preference: of the methods that can serve a request, the highest is its default.
+        frugal: a byte budget that names no method considers this one.
+        rounds: how often it asks the nodes. With more than one it has a transport of its own name.
+        check: refuses whatever else it cannot serve.
         work: its multiply-adds beyond what every method needs.
     """
 
@@ -38,6 +44,11 @@ class Method:
     knows_symbols: bool = False
     single_path: bool = False
     decisions: Literal["hard", "soft"] | None = None
+    constellation: Literal["any", "square QAM"] | None = None
+    needs_pilots: bool = False
+    preference: int = 0
+    frugal: bool = False
+    rounds: int = 1
     check: Callable[[Layout, Plan], None] = lambda layout, plan: None
     work: Callable[[Layout, Plan], int] = lambda layout, plan: 0
 
@@ -46,15 +57,40 @@ class Method:
         return pkgutil.resolve_name(f"{__package__}.{self.entry}")
 
     def accepts(self, transport: Transport) -> bool:
+        if self.rounds > 1 or transport.name not in TRANSPORTS:
+            return transport.name == self.name
         return not self.knows_symbols if transport.carries_data else self.on_node
+
+    def require(self, layout: Layout, plan: Plan) -> None:
+        """Refuse a layout or plan that it cannot serve."""
+        constellation = layout.constellation
+        if self.constellation and layout.data_symbols and not constellation.known:
+            raise InputError(
+                f"{self.name} needs the constellation, and none is given. "
+                "Add constellation_order, or use robust or sketch, which need none."
+            )
+        if self.constellation == "square QAM" and constellation.points is not None:
+            raise InputError(
+                f"{self.name} needs square QAM, not BPSK, PSK or listed points. "
+                "Use mml_a, which takes any."
+            )
+        self.check(layout, plan)
+
+    def serves(self, layout: Layout, plan: Plan) -> bool:
+        try:
+            self.require(layout, plan)
+        except InputError:
+            return False
+        return True
 
     def equalize(self, samples: Samples, layout: Layout, plan: Plan) -> Sums:
         sums: Sums = self._function(samples, layout, plan)
         return sums
 
-    def estimate(self, evidence: Sequence[Evidence], problem: Problem) -> Estimate:
+    def estimate(self, evidence: Sequence[Evidence], problem: Problem, **later: Any) -> Estimate:
+        """`later` is the evidence of rounds after the first."""
         if not self.on_node:
-            estimate: Estimate = self._function(evidence, problem)
+            estimate: Estimate = self._function(evidence, problem, **later)
             return estimate
         from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
 

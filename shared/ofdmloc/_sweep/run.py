@@ -11,12 +11,13 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from ofdmloc._exchange.choosing import check_whole
 from ofdmloc._model import RELEASE
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.limits import MAX_SEED, check_limit
 from ofdmloc._sweep.folder import claimed, write_json
 from ofdmloc._sweep.schedule import Progress, Schedule
-from ofdmloc._sweep.settings import Settings, check_whole
+from ofdmloc._sweep.settings import Settings
 from ofdmloc._sweep.store import Store
 from ofdmloc._sweep.summary import Row
 from ofdmloc._sweep.workers import Launcher

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ofdmloc._exchange.choosing import make_plan
+from ofdmloc._exchange.choosing import check_whole, make_plan
 from ofdmloc._methods import method_named
 from ofdmloc._model.errors import InputError, unknown_name
 from ofdmloc._model.limits import check_limit
@@ -106,8 +106,6 @@ class Settings:
     def _receiver(self, scenario: Scenario, varied: dict[str, Any], pair: Pair) -> Receiver:
         options = {key: varied.get(key, getattr(self, key)) for key in RECEIVER_KEYS}
         request: dict[str, Any] = {"method": pair[0], "transport": pair[1], **options}
-        if request["max_bytes"] is not None:
-            check_whole("max_bytes", request["max_bytes"], least=0)
         plan = make_plan(layout_of(scenario), 10 ** (scenario.snr_db / 10), **request)
         return Receiver({key: varied[key] for key in self.vary}, request, plan)
 
@@ -135,15 +133,6 @@ def make_settings(
         equalizer,
         search,
     )
-
-
-def check_whole(name: str, value: Any, least: int) -> int:
-    """The value as an `int`, if it is a whole number."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
-        raise InputError(
-            f"{name} is {value!r:.60}, but it should be a whole number, {least} or more."
-        )
-    return int(value)
 
 
 def checked_vary(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:

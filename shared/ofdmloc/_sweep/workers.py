@@ -21,10 +21,11 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
+from ofdmloc._exchange.choosing import check_whole
 from ofdmloc._exchange.in_process import warm_up
 from ofdmloc._model import RELEASE
 from ofdmloc._model.errors import InputError, OfdmlocError
-from ofdmloc._sweep.settings import Point, check_whole
+from ofdmloc._sweep.settings import Point
 from ofdmloc._sweep.trial import Block, Fixer, fix_in_process, run_block
 
 _MAX_WORKERS = 1024

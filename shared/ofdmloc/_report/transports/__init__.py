@@ -9,6 +9,7 @@ from ofdmloc._report.transports.iq import UniformIq
 from ofdmloc._report.transports.peak import Peak
 from ofdmloc._report.transports.phi import PhiVector
 from ofdmloc._report.transports.raw import Raw
+from ofdmloc._report.transports.sketch import Matched, Sketched
 
 __all__ = ["TRANSPORTS", "Packed", "Shipment", "Transport", "shipped_orders", "transport_named"]
 
@@ -22,9 +23,11 @@ _TABLE: tuple[Transport, ...] = (
 )
 
 TRANSPORTS = {transport.name: transport for transport in _TABLE}
+# Those of one method's rounds are no choice, and so are not listed.
+_KNOWN = TRANSPORTS | {transport.name: transport for transport in (Sketched(), Matched())}
 
 
 def transport_named(name: str) -> Transport:
-    if not isinstance(name, str) or name not in TRANSPORTS:
+    if not isinstance(name, str) or name not in _KNOWN:
         raise unknown_name("transport", name, TRANSPORTS)
-    return TRANSPORTS[name]
+    return _KNOWN[name]
