@@ -1,6 +1,7 @@
 """A node's half of an exchange: from its observation and a question to the bytes of its reply."""
 
 from ofdmloc._exchange.candidates import as_run
+from ofdmloc._exchange.traffic import layout_for
 from ofdmloc._methods import method_named
 from ofdmloc._methods.sketch.node import respond
 from ofdmloc._model.errors import InputError
@@ -16,6 +17,7 @@ def answer(
     observation: Observation, layout: Layout, question: Question, node: int, tag: int | None = None
 ) -> bytes:
     """The body of the node's reply, with the tag of the request that brought the question."""
+    layout = layout_for(question, layout)
     return encode(prepare(observation, layout, question, node), layout, question.plan, node, tag)
 
 

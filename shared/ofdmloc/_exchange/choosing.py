@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from ofdmloc._exchange.budget import DEFAULT_SKETCH_BYTES, plan_within
 from ofdmloc._exchange.candidates import as_run, default_method, transports_for
+from ofdmloc._exchange.traffic import layout_for
 from ofdmloc._fuse.surface import View
 from ofdmloc._methods import METHODS, Method, method_named
 from ofdmloc._model import limits
@@ -113,7 +114,7 @@ def check_question(question: Question, layout: Layout) -> None:
     plan = question.plan
     if question.beacon and layout.beacon_position_m is None:
         raise InputError("The question is about a beacon, but beacon_position_m is not given.")
-    check_plan(plan, layout)
+    check_plan(plan, layout_for(question, layout))
     expected = sketch_bytes(layout, plan) if plan.transport == Matched.name else 0
     if len(question.payload) != expected:
         raise InputError(

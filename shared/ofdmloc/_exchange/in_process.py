@@ -1,5 +1,6 @@
 """A fix in one process, through the same encoder and decoder as the services."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,8 +10,11 @@ from ofdmloc._exchange.answering import prepare
 from ofdmloc._exchange.choosing import make_plan
 from ofdmloc._exchange.ledger import Reply
 from ofdmloc._exchange.rounds import Exchange
+from ofdmloc._exchange.traffic import layout_for
+from ofdmloc._files.calibration_file import as_calibration
 from ofdmloc._fuse.fuse import Fused
 from ofdmloc._methods import METHODS
+from ofdmloc._model.calibration import Calibration
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.frame import Frame, observation_of
 from ofdmloc._model.plan import Equalizer, Plan, Question, Search
@@ -38,6 +42,7 @@ def locate(
     equalizer: Equalizer = "lmmse",
     search: Search = "fast",
     max_rounds: int = 1,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
 ) -> Fix:
     """Locate the transmitter of a frame.
 
@@ -49,11 +54,14 @@ def locate(
         equalizer: how decision-directed methods estimate the channel and the symbols.
         search: "paper" scores every grid point exactly, then runs Nelder-Mead.
         max_rounds: how often the choice of a budget may ask the nodes. 3 allows `sketch`.
+        calibration: the nodes' delays, or their file. It replaces the frame's `node_delays_s`.
 
     >>> from ofdmloc import simulate
     >>> locate(simulate(seed=1), "mml_fast").error_m < 0.5
     True
     """
+    if calibration is not None:
+        frame = as_calibration(calibration).applied(frame)
     plan = plan_for(frame, method, transport, max_bytes, equalizer, search, max_rounds)
     return run_plan(frame, plan).fused.fix
 
@@ -79,16 +87,17 @@ def snr_of(frame: Frame) -> float:
 
 def run_plan(frame: Frame, plan: Plan) -> Located:
     """Play every node and the CPU, then score the fix if the frame knows the truth."""
-    layout, decisions = frame._layout, []
+    decisions = []
 
     def reply(node: int, question: Question) -> Reply:
         heard = frame._beacon if question.beacon and frame._beacon else frame
+        layout = layout_for(question, frame._layout)
         prepared = prepare(observation_of(heard, node), layout, question, node)
-        if isinstance(prepared, Sums) and prepared.decisions is not None:
+        if isinstance(prepared, Sums) and prepared.decisions is not None and not question.beacon:
             decisions.append(prepared.decisions)
         return Reply(encode(prepared, layout, question.plan, node))
 
-    exchange = Exchange(layout, plan, frame._clocks)
+    exchange = Exchange(frame._layout, plan, frame._clocks)
     while exchange.questions:
         exchange.hear({node: reply(node, asked) for node, asked in exchange.questions.items()})
     fused = exchange.fused.scored(frame.true_position_m)

@@ -12,9 +12,11 @@ from time import perf_counter
 
 import numpy as np
 
+from ofdmloc._exchange.beacon import beacon_rounds
 from ofdmloc._exchange.candidates import as_run
 from ofdmloc._exchange.ledger import Ledger, Reply
 from ofdmloc._exchange.sketching import fallen_back, plans_of_rounds, sketch_rounds
+from ofdmloc._exchange.traffic import layout_for
 from ofdmloc._fuse.estimate import Estimator, Problem
 from ofdmloc._fuse.fuse import Fused, fuse
 from ofdmloc._methods import method_named
@@ -48,8 +50,9 @@ class Exchange:
         for node, question in self.questions.items():
             reply, payload = replies[node], 0
             if reply.fault is None:
+                layout = layout_for(question, self._layout)
                 try:
-                    reports[node] = decode(reply.body, self._layout, question.plan, node, reply.tag)
+                    reports[node] = decode(reply.body, layout, question.plan, node, reply.tag)
                     payload = reports[node].payload_bytes
                 except WireError as error:
                     reply = replace(reply, fault=f"its report is unusable ({error})")
@@ -59,6 +62,8 @@ class Exchange:
 
     def _run(self, asked: Plan) -> Rounds[None]:
         layout, plan = self._layout, as_run(asked, self._layout)
+        if layout.beacon_position_m is not None:
+            self._clocks = yield from beacon_rounds(layout, plan, self._clocks)
         self._lose_uncalibrated()
         estimator: Estimator = method_named(plan.method).estimate
         if method_named(plan.method).rounds == 1:

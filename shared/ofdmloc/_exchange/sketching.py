@@ -42,6 +42,21 @@ def sketch_rounds(
     return peaks, {}
 
 
+def beacon_ranges(layout: Layout, plan: Plan) -> Rounds[tuple[dict[int, Report], float]]:
+    """The beacon's reports, each as of one peak, and the variance of an error that they share."""
+    peaks, matches = yield from sketch_rounds(layout, plan, range(layout.nodes), beacon=True)
+    if not matches:
+        return peaks, 0.0
+    from ofdmloc._methods.sketch.fusion import anchored
+
+    ranges, variance_m2 = anchored(
+        {node: cast(Sums, report.evidence) for node, report in peaks.items()},
+        {node: cast(Match, report.evidence) for node, report in matches.items()},
+        layout,
+    )
+    return {node: replace(matches[node], evidence=ranges[node]) for node in matches}, variance_m2
+
+
 def fallen_back(fix: Fix, asked: Plan, layout: Layout) -> Fix:
     """The fix of one round, under the name of the method that was asked for."""
     cause, way_out = "the frame has no data to sketch", ""

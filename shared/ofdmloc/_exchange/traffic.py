@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ofdmloc._exchange.beacon import beacon_layout, beacon_plan
 from ofdmloc._exchange.sketching import plans_of_rounds
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan, Question
@@ -17,11 +18,21 @@ class Traffic(NamedTuple):
     downlink_bytes: int
 
 
+def layout_for(question: Question, layout: Layout) -> Layout:
+    """In which the reply is made and read."""
+    return beacon_layout(layout) if question.beacon else layout
+
+
 def reply_bytes(layout: Layout, question: Question) -> int:
     return payload_bytes(layout, question.plan)
 
 
 def most_traffic(layout: Layout, plan: Plan) -> Traffic:
+    frames = [plan] if layout.beacon_position_m is None else [plan, beacon_plan(plan)]
+    return Traffic(*map(sum, zip(*(_of_one_frame(layout, one) for one in frames), strict=True)))
+
+
+def _of_one_frame(layout: Layout, plan: Plan) -> Traffic:
     if plan.transport != Sketched.name:
         return Traffic(1, payload_bytes(layout, plan), 0)
     uplink = sum(payload_bytes(layout, one) for one in plans_of_rounds(plan)[:2])

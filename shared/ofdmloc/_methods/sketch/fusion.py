@@ -1,6 +1,6 @@
 """The CPU's part of `sketch`: one position from the pilots' ranges and those against the sketch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
 from ofdmloc._fuse.search.climb import Terms, covariance_at, spot_at, summits
+from ofdmloc._model.layout import Layout
 from ofdmloc._model.range_profile import strongest_path
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Sums
@@ -26,11 +27,10 @@ class Ranges:
     top, and nothing where a node took noise for its peak.
     """
 
-    def __init__(self, peaks: Sequence[Sums], matches: Sequence[Match], problem: Problem) -> None:
-        layout = problem.layout
+    def __init__(self, peaks: Mapping[int, Sums], matches: Iterable[Match], layout: Layout) -> None:
         self._sharpness = layout.mean_square_wavenumber
         rows = []
-        for node, peak, match in zip(problem.nodes, peaks, matches, strict=True):
+        for (node, peak), match in zip(peaks.items(), matches, strict=True):
             range_m, correlation = strongest_path(peak.values, layout, node)
             information = 2 * self._sharpness * max(abs(correlation) ** 2 / peak.noise - 1, 0)
             rows.append([(range_m, information), match.own, (match.range_m, match.information)])
@@ -60,8 +60,24 @@ class Ranges:
         return np.asarray(self.information * np.exp(-self._sharpness * errors**2))
 
 
+def anchored(
+    peaks: Mapping[int, Sums], matches: Mapping[int, Match], layout: Layout
+) -> tuple[dict[int, Match], float]:
+    """The matches less b as the pilots measure it, with no position, and the variance of that b."""
+    ranges = Ranges(peaks, (matches[node] for node in peaks), layout)
+    errors, weights = (rows[0] for rows in ranges.errors_m(ranges.measured_m[2]))
+    information = weights.sum() + layout.mean_square_wavenumber
+    shift_m = weights @ errors / information
+    moved = {
+        node: match_at(layout, match.range_m + shift_m, match.information)
+        for node, match in matches.items()
+    }
+    return moved, float(1 / information)
+
+
 def estimate(peaks: Sequence[Sums], problem: Problem, matches: Sequence[Match]) -> Estimate:
-    layout, ranges = problem.layout, Ranges(peaks, matches, problem)
+    layout = problem.layout
+    ranges = Ranges(dict(zip(problem.nodes, peaks, strict=True)), matches, layout)
     # b is a small part of a lobe, so the search for the lobe can do without it.
     surest = ranges.information.argmax(axis=0), np.arange(len(peaks))
     pairs = zip(ranges.measured_m[surest], ranges.information.sum(axis=0), strict=True)
