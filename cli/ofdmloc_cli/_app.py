@@ -8,19 +8,19 @@ from ofdmloc import OfdmlocError, __version__
 from ofdmloc_cli._commands import (
     cpu,
     demo,
+    demodulate,
     fix,
     frontier,
     locate,
     node,
+    record,
     reproduce,
     simulate,
     sweep,
     up,
 )
 from ofdmloc_cli._launcher import exit_when_stdin_closes
-from ofdmloc_cli._output import print_error
-
-BAD_INPUT = 2
+from ofdmloc_cli._output import BAD_INPUT, print_error
 
 # Without rich markup, brackets in a help text or in a user's argument stay text.
 app = typer.Typer(
@@ -58,6 +58,8 @@ app.command()(node.node)
 app.command()(cpu.cpu)
 app.command()(fix.fix)
 app.command()(simulate.simulate)
+app.command()(record.record)
+app.command()(demodulate.demodulate)
 app.command()(locate.locate)
 app.command()(sweep.sweep)
 app.command()(frontier.frontier)

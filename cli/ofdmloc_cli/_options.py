@@ -59,6 +59,14 @@ SnrOption = Annotated[
 SeedOption = Annotated[
     int | None, Option("--seed", metavar="S", help="The same seed gives the same frame.")
 ]
+NodesOption = Annotated[
+    Path | None,
+    Option(
+        "--scenario",
+        metavar="FILE",
+        help="The nodes of recordings: TOML, or a CSV. By default their core:geolocation.",
+    ),
+]
 ScenarioOption = Annotated[
     Path | None,
     Option("--scenario", metavar="FILE", help="TOML, or a CSV of nodes; by default the paper's."),

@@ -7,6 +7,8 @@ from typing import Any
 
 FixDict = Mapping[str, Any]
 
+BAD_INPUT = 2
+
 _UNKNOWN = "-"
 _WIDER_THAN_ANY_TABLE = 10_000
 

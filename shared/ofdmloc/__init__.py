@@ -10,8 +10,20 @@ Only the names in `__all__` are public.
 
 from ofdmloc._catalog import methods, transports
 from ofdmloc._exchange.in_process import locate, warm_up
-from ofdmloc._files import load_frame, load_frames, load_scenario, make_frame, save_frame
-from ofdmloc._model import RELEASE
+from ofdmloc._files import (
+    Demodulation,
+    Recorded,
+    demodulate,
+    load_calibration,
+    load_frame,
+    load_frames,
+    load_scenario,
+    make_frame,
+    record,
+    save_calibration,
+    save_frame,
+)
+from ofdmloc._model import RELEASE, Calibration
 from ofdmloc._model.bounds import Bounds, cramer_rao_bounds
 from ofdmloc._model.errors import InputError, LimitError, OfdmlocError
 from ofdmloc._model.fix import Fix
@@ -20,18 +32,25 @@ from ofdmloc._model.scenario import Scenario
 from ofdmloc._objective import objective
 from ofdmloc._observe.emulator import simulate
 from ofdmloc._sweep import sweep
+from ofdmloc._track import calibrate
 
 __version__ = RELEASE
 
 __all__ = [
     "Bounds",
+    "Calibration",
+    "Demodulation",
     "Fix",
     "Frame",
     "InputError",
     "LimitError",
     "OfdmlocError",
+    "Recorded",
     "Scenario",
+    "calibrate",
     "cramer_rao_bounds",
+    "demodulate",
+    "load_calibration",
     "load_frame",
     "load_frames",
     "load_scenario",
@@ -39,6 +58,8 @@ __all__ = [
     "make_frame",
     "methods",
     "objective",
+    "record",
+    "save_calibration",
     "save_frame",
     "simulate",
     "sweep",

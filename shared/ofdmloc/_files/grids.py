@@ -13,8 +13,8 @@ from ofdmloc._model.constellation import Constellation
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.resource_grid import GridSplit, split_grid
 from ofdmloc._model.types import BoolArray, ComplexArray, IntArray
-from ofdmloc._observe.received import Received
 from ofdmloc._observe.radio.waveform import split_unknown
+from ofdmloc._observe.received import Received
 
 # Within these, every later product fits single precision.
 _SAMPLE_REACH = 1e25

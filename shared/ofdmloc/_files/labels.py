@@ -1,4 +1,4 @@
-"""Why a recording shows no frame: other labels are tried, to name the slip and never to apply it."""
+"""Why a recording shows no frame: other labels are tried, to name a slip, never to apply it."""
 
 import contextlib
 import os
@@ -46,7 +46,9 @@ def refuse_if_mislabeled(
         if count > 0:
             part = replace(labeled, captures=(Capture(first_byte, count, 0.0, head.center_hz),))
             with contextlib.suppress(InputError):
-                receiver = receiver_of(replace(part, mirrored=mirrored), channel, waveform, center_hz)
+                receiver = receiver_of(
+                    replace(part, mirrored=mirrored), channel, waveform, center_hz
+                )
                 return bool(receiver.listing(-1.0, shapes=False).sightings)
         return False
 
@@ -64,9 +66,14 @@ def _relabeled(recording: Recording, waveform: Waveform) -> Iterator[tuple[Recor
     for name in _TYPES:
         if part_type(name) != part_type(recording.sample_type):
             way_out = "Correct core:datatype or --sample-type."
-            yield replace(recording, sample_type=name), f"as {name}, not {recording.sample_type}. {way_out}"
+            yield (
+                replace(recording, sample_type=name),
+                f"as {name}, not {recording.sample_type}. {way_out}",
+            )
     usual_hz = waveform.working_rate_hz(None)
-    for rate_hz in dict.fromkeys((usual_hz, 2 * usual_hz, 1.5 * usual_hz, usual_hz / 2, *_RATES_HZ)):
+    for rate_hz in dict.fromkeys(
+        (usual_hz, 2 * usual_hz, 1.5 * usual_hz, usual_hz / 2, *_RATES_HZ)
+    ):
         if rate_hz != recording.rate_hz:
             yield (
                 replace(recording, rate_hz=rate_hz),

@@ -26,7 +26,7 @@ from ofdmloc._model.types import RealArray
 from ofdmloc._observe.radio.recorder import Recorder
 from ofdmloc._observe.radio.waveform import Shape
 from ofdmloc._observe.radio.wifi import WIFI
-from ofdmloc._observe.transmission import Transmission, place_transmitter, transmit
+from ofdmloc._observe.transmission import place_transmitter, transmit
 
 _MAX_FRAMES = 100_000
 _MAX_SLOT = 2**22

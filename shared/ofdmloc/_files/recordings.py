@@ -3,6 +3,7 @@
 import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -68,7 +69,9 @@ class Demodulation(Iterator[Frame]):
         self._receivers = []
         for recording, channel in self._channels:
             with blaming(recording.name):
-                self._receivers.append(receiver_of(recording, channel, self._waveform, self._center_hz))
+                self._receivers.append(
+                    receiver_of(recording, channel, self._waveform, self._center_hz)
+                )
         abouts = [receiver.about for receiver in self._receivers]
         if scenario is None:
             scenario = scenario_of(abouts)
@@ -78,7 +81,8 @@ class Demodulation(Iterator[Frame]):
             shape_of=lambda node, sighting: self._receivers[node].shape_of(sighting),
         )
         names = list(dict.fromkeys(recording.name for recording, _ in self._channels))
-        self.name = names[0] if len(names) == 1 else os.path.commonprefix(names) + "*"
+        alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+        self.name = "".join(letters[0] for letters in alike) + "*" * (len(names) > 1)
         self.found, self.searched_s = 0, 0.0
         spans = zip(self._matcher.origins_s, abouts, strict=True)
         self.duration_s = max(origin_s + about.duration_s for origin_s, about in spans)
@@ -146,7 +150,9 @@ class Demodulation(Iterator[Frame]):
     def _check_labels(self, times_s: Sequence[float], heard_by: Sequence[int]) -> None:
         for node, (recording, channel) in enumerate(self._channels):
             if node not in heard_by:
-                refuse_if_mislabeled(recording, channel, self._waveform, self._center_hz, times_s[node])
+                refuse_if_mislabeled(
+                    recording, channel, self._waveform, self._center_hz, times_s[node]
+                )
 
     def _review(self) -> None:
         """Name the recordings that took little part."""
@@ -175,7 +181,9 @@ class Demodulation(Iterator[Frame]):
                     "starts late, has gaps, or is truncated."
                 )
             elif self.found and not shared:
-                self.warnings.append(f"{name}: No frame was heard in it. Check its antenna and gain.")
+                self.warnings.append(
+                    f"{name}: No frame was heard in it. Check its antenna and gain."
+                )
 
 
 def demodulate(

@@ -14,7 +14,14 @@ from ofdmloc._model.types import ComplexArray
 from ofdmloc._observe.radio.stretch import Stretch
 
 _TYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
-_ALIASES = {"fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8", "cs16": "ci16", "cs8": "ci8"}
+_ALIASES = {
+    "fc32": "cf32",
+    "fc64": "cf64",
+    "sc16": "ci16",
+    "sc8": "ci8",
+    "cs16": "ci16",
+    "cs8": "ci8",
+}
 _PIECE_BYTES = 2**20
 _LARGEST = 1e12
 
@@ -62,6 +69,7 @@ class Recording:
     """Attributes:
     captures: in order of time.
     truths: where the emulated transmitter stood, from each time on.
+    mirrored: read with I and Q exchanged.
     """
 
     name: str
@@ -74,6 +82,7 @@ class Recording:
     position_deg: tuple[float, ...] | None = None
     sha512: str | None = None
     truths: tuple[tuple[float, tuple[float, ...]], ...] = ()
+    mirrored: bool = False
 
     def stretches(self, channel: int) -> list[Stretch]:
         """Captures that only a header parts are one stretch."""
@@ -105,7 +114,8 @@ class Recording:
             pieces.append(self.data.read(start, taken * width))
             first, count, index = first + taken, count - taken, index + 1
         pairs = np.frombuffer(b"".join(pieces), f"V{2 * part.itemsize}")[channel :: self.channels]
-        return self._decoded(np.ascontiguousarray(pairs).view(part))
+        samples = self._decoded(np.ascontiguousarray(pairs).view(part))
+        return samples.conj() if self.mirrored else samples
 
     def _decoded(self, parts: Any) -> ComplexArray:
         """Integers have a full scale of 1."""

@@ -38,7 +38,7 @@ def is_sigmf(path: FilePath) -> bool:
 def open_recordings(paths: Sequence[FilePath], reading: Reading) -> list[Recording]:
     """In the order given. A pattern that names both files of a pair gives it once."""
     recordings: dict[tuple[str, int], tuple[str, Recording]] = {}
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(path) for path in paths):
         for recording in _at(path, reading):
             place = os.path.realpath(recording.data.path), recording.data.start
             earlier = recordings.setdefault(place, (path, recording))
@@ -112,7 +112,11 @@ def _streams(content: bytes) -> list[str]:
         raise InputError("It has no core:streams. List a recording for each node there.")
     check_limit("core:streams", len(listed), MAX_NODES, "List one for each node.")
     names = [
-        item.get("name") if isinstance(item, dict) else item[0] if item and isinstance(item, list) else item
+        item.get("name")
+        if isinstance(item, dict)
+        else item[0]
+        if item and isinstance(item, list)
+        else item
         for item in listed
     ]
     return [_beside("A name in core:streams", name).removesuffix(META) + META for name in names]
@@ -162,7 +166,9 @@ def _members(name: str) -> Iterator[tuple[str, Span]]:
         magic = file.read(6)
     if magic.startswith(b"PK"):
         with zipfile.ZipFile(name) as archive:
-            check_limit("members", len(archive.infolist()), _MAX_MEMBERS, "Archive only recordings.")
+            check_limit(
+                "members", len(archive.infolist()), _MAX_MEMBERS, "Archive only recordings."
+            )
             for info in archive.infolist():
                 if _is_content(info.filename) and not info.is_dir():
                     with archive.open(info) as member:

@@ -94,11 +94,15 @@ def described(name: str, meta: Fields, data: Span, reading: Reading) -> Recordin
         center_hz = _number(listed[index], "core:frequency", -1e13, 1e13) or center_hz
         start, skipped = starts[index], skipped + headers[index]
         if end > start:
-            captures.append(Capture(skipped + start * width, end - start, times_s[index], center_hz))
+            captures.append(
+                Capture(skipped + start * width, end - start, times_s[index], center_hz)
+            )
     digest = whole.get("core:sha512")
     return Recording(
         *(name, data, str(sample_type), rate_hz, channels, tuple(captures), start_ns),
-        position_deg=_position_deg(listed[0].get("core:geolocation") or whole.get("core:geolocation")),
+        position_deg=_position_deg(
+            listed[0].get("core:geolocation") or whole.get("core:geolocation")
+        ),
         sha512=digest.lower() if isinstance(digest, str) else None,
         truths=_truths(annotations, starts, times_s, offset, rate_hz),
     )
@@ -170,7 +174,7 @@ def _datetime(text: object) -> tuple[Fraction, float] | None:
         seconds = round((moment - datetime(1970, 1, 1, tzinfo=UTC)).total_seconds()) + int(second)
     except (ValueError, OverflowError):
         raise InputError(
-            f"core:datetime is {text!r:.60}, which is no time as in 2025-01-31T12:00:00.000000125Z. "
+            f"core:datetime is {text!r:.60}, which is not like 2025-01-31T12:00:00.000000125Z. "
             "Mend it, or add --same-start."
         ) from None
     return seconds + Fraction(int(digits or 0), 10 ** len(digits)), 10.0 ** -len(digits)

@@ -150,7 +150,9 @@ def _prefix_fit(
     to_hz = format_.spacing_hz / (2 * np.pi)
     # Twice the textbook variance: neighboring samples are not independent.
     spread = min(math.sqrt((1 - alike**2) / alike**2 / max(len(places), 1)), 1.0)
-    return PrefixFit(offset_hz + to_hz * float(np.angle(product)), to_hz * spread, alike / (1 - alike))
+    return PrefixFit(
+        offset_hz + to_hz * float(np.angle(product)), to_hz * spread, alike / (1 - alike)
+    )
 
 
 def _series(grid: ComplexArray, format_: Format) -> list[_Series]:

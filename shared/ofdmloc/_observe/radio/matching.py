@@ -67,7 +67,9 @@ class Matcher:
         _check(known, len(abouts), site.nodes, waveform)
         self.origins_s = [0.0] * site.nodes if same_start else _origins_s(known, site.nodes)
         delays_s = scenario.node_delays_s or [0.0] * site.nodes
-        self._shifts_s = [origin - delay for origin, delay in zip(self.origins_s, delays_s, strict=True)]
+        self._shifts_s = [
+            origin - delay for origin, delay in zip(self.origins_s, delays_s, strict=True)
+        ]
         self._waveform, self._after_s, self._shape_of = waveform, after_s, shape_of
         self.needed = site.dimensions + 1
         # Light crosses the site, and the clocks may be off by two symbols.
@@ -183,7 +185,10 @@ def _check(known: Mapping[int, About], count: int, nodes: int, waveform: Wavefor
     centers_hz = [about.center_hz for about in known.values() if about.center_hz is not None]
     for about in known.values():
         usual_hz = statistics.median_low(centers_hz or [0.0])
-        if about.center_hz is not None and abs(about.center_hz - usual_hz) > waveform.spacing_hz / 4:
+        if (
+            about.center_hz is not None
+            and abs(about.center_hz - usual_hz) > waveform.spacing_hz / 4
+        ):
             raise InputError(
                 f"{about.name}: Its center frequency is {about.center_hz / 1e6:.9g} MHz, and "
                 f"another's {usual_hz / 1e6:.9g} MHz. If all hold the same signal, give its "

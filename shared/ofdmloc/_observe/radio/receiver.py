@@ -173,4 +173,8 @@ class Receiver:
 
 
 def _off_hz(stretch: Stretch, center_hz: float | None) -> float:
-    return 0.0 if center_hz is None or stretch.center_hz is None else abs(stretch.center_hz - center_hz)
+    return (
+        0.0
+        if center_hz is None or stretch.center_hz is None
+        else abs(stretch.center_hz - center_hz)
+    )

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ofdmloc._model.constellation import qam_points
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S
 from ofdmloc._model.propagation import variances
 from ofdmloc._model.scenario import Scenario
 from ofdmloc._model.scenario_layout import layout_of
-from ofdmloc._model.constellation import qam_points
 from ofdmloc._model.types import ComplexArray
 from ofdmloc._observe.link import Link, link_of
 from ofdmloc._observe.radio import wifi_format
@@ -49,7 +49,9 @@ class Recorder:
         spectra = [np.fft.fft(self._modulated(one), self.slot) for one in senders]
         return [self._at(node, senders, spectra) for node in range(self._scenario.nodes)]
 
-    def _at(self, node: int, senders: list[Transmission], spectra: list[ComplexArray]) -> ComplexArray:
+    def _at(
+        self, node: int, senders: list[Transmission], spectra: list[ComplexArray]
+    ) -> ComplexArray:
         scenario = self._scenario
         links = [link_of(scenario, one, node) for one in senders]
         arrived = sum(self._through(link) * sent for link, sent in zip(links, spectra, strict=True))
@@ -63,7 +65,9 @@ class Recorder:
         if links[0].tone is not None:
             place, amplitude = links[0].tone
             index = self._format.indices[place % len(self._format.indices)]
-            samples += amplitude / math.sqrt(self._size) * rotation(index / self._size, 0, self.slot)
+            samples += (
+                amplitude / math.sqrt(self._size) * rotation(index / self._size, 0, self.slot)
+            )
         noise = rng.standard_normal(2 * self.slot).view(complex)
         return np.asarray(samples + math.sqrt(variances(scenario)[1] / 2) * noise, np.complex64)
 
