@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ofdmloc import InputError
-from ofdmloc._fuse import Fused, View, drawing
+from ofdmloc._fuse import Fused, View, drawing, scene_of
 from ofdmloc._model import check_limit
 from ofdmloc_cli._output import FixDict
 
@@ -17,12 +17,17 @@ PlotOption = Annotated[
     Option(
         "--plot",
         metavar="FILE",
-        help="Draw the map, shaded by the first method's likelihood, to a .png, .pdf or .svg file.",
+        help="Draw the fixes on a map, to a .png, .pdf or .svg file.",
     ),
 ]
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _MAX_FRAMES = 32
+_DRAWN = {
+    *("method", "transport", "time_s", "position_m", "uncertainty_m", "covariance_m2"),
+    *("alternatives_m", "true_position_m", "error_m", "nodes_missing", "nodes_rejected"),
+    "warning_codes",
+}
 
 
 def check_plot(path: Path | None, frames: int = 1) -> None:
@@ -56,33 +61,39 @@ class LocalPlot:
 
     def watch(self, located: Iterable[tuple[str, Fused]]) -> Iterator[tuple[str, Fused]]:
         for file, group in groupby(located, key=lambda pair: pair[0]):
-            of_file = []
+            first, fixes = None, []
             for _, fused in group:
                 yield file, fused
                 if self._path is not None:
-                    of_file.append(fused)
-            if of_file:
-                self._add(file, of_file)
+                    first, whole = first or fused, fused.fix.to_dict()
+                    fixes.append(
+                        {"file": file} | {key: whole[key] for key in whole.keys() & _DRAWN}
+                    )
+            if first is not None:
+                self._add(first, fixes)
 
     def save(self) -> None:
         if self._path is not None and self._frames:
             _save(self._frames, self._path)
 
-    def _add(self, file: str, fused: Sequence[Fused]) -> None:
-        fixes = [{"file": file, **one.fix.to_dict()} for one in fused]
-        view = View(zoom_radius_m=_zoom_radius_m(fixes))
-        self._frames.append([fixes[0] | drawing(fused[0], view), *fixes[1:]])
+    def _add(self, first: Fused, fixes: list[dict[str, Any]]) -> None:
+        """Many frames have no one likelihood to shade."""
+        if len({fix.get("time_s") for fix in fixes}) > 1:
+            extras = {"scene": scene_of(first.problem.layout)}
+        else:
+            extras = drawing(first, View(zoom_radius_m=_zoom_radius_m(fixes)))
+        self._frames.append([fixes[0] | extras, *fixes[1:]])
 
 
 def _zoom_radius_m(fixes: Sequence[FixDict]) -> float:
-    """Half the side of a square around the first fix that holds the truth and every circle."""
+    """Half the side of a square around the first fix that holds the truth and every ellipse."""
     center = fixes[0]["position_m"]
 
     def away_m(point: Sequence[float]) -> float:
         return float(max(abs(point[axis] - center[axis]) for axis in (0, 1)))
 
     reach_m: float = max(
-        *(away_m(fix["position_m"]) + fix["uncertainty_m"] for fix in fixes),
+        *(away_m(fix["position_m"]) + 1.42 * fix["uncertainty_m"] for fix in fixes),
         3 * fixes[0]["uncertainty_m"],
         away_m(fixes[0].get("true_position_m", center)),
     )

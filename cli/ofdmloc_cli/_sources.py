@@ -1,6 +1,7 @@
 """The frames that a command is given, as files or recordings, with what it says on the way."""
 
 import sys
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from time import monotonic
@@ -12,6 +13,7 @@ from ofdmloc._files import Reading, frames_in
 from ofdmloc_cli._output import BAD_INPUT, plain, print_error, print_warning
 
 _TERMINAL_EVERY_S, _LOG_EVERY_S = 0.25, 5.0
+_REMEMBERED = 64
 
 
 class Sources:
@@ -34,7 +36,7 @@ class Sources:
             )
         reading = Reading(sample_rate_hz, sample_type, center_hz, same_start)
         self._wanted = (paths, waveform, scenario, reading)
-        self._last_refusal: str | None = None
+        self._refusals: deque[str] = deque(maxlen=_REMEMBERED)
         self._shown_s = monotonic()
 
     def __iter__(self) -> Iterator[tuple[str, Frame]]:
@@ -42,12 +44,12 @@ class Sources:
 
     def refuse(self, error: OfdmlocError) -> None:
         """What holds for every frame of a file is said once."""
-        if str(error) != self._last_refusal:
+        if str(error) not in self._refusals:
             print_error(error)
-        self._last_refusal = str(error)
+            self._refusals.append(str(error))
 
     def exit_if_refused(self) -> None:
-        if self._last_refusal is not None:
+        if self._refusals:
             raise typer.Exit(BAD_INPUT)
 
     def _show(self, frames: Demodulation) -> None:
