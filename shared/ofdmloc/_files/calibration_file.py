@@ -10,7 +10,7 @@ from ofdmloc._files.text import MAX_TEXT_BYTES, decode
 from ofdmloc._files.toml_text import read_toml
 from ofdmloc._model.calibration import Calibration, NodeClock
 from ofdmloc._model.errors import InputError, unknown_name
-from ofdmloc._model.limits import MAX_COORDINATE_M
+from ofdmloc._model.limits import MAX_COORDINATE_M, MAX_TIME_S
 
 FORMAT_VERSION = 1
 
@@ -18,7 +18,7 @@ _MAX_DELAY_S = 0.1
 _MAX_DRIFT_PPB = 1e6
 # Each key's least and greatest value. Delays past these were typed in nanoseconds.
 _TOP_KEYS = {
-    "time_s": (-1e12, 1e12),
+    "time_s": (-MAX_TIME_S, MAX_TIME_S),
     "jitter_s": (0, _MAX_DELAY_S),
     "common_uncertainty_s": (0, _MAX_DELAY_S),
     "common_drift_uncertainty_ppb": (0, _MAX_DRIFT_PPB),

@@ -10,7 +10,7 @@ from ofdmloc._model.errors import (
     unknown_name,
 )
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
-from ofdmloc._model.limits import MAX_NODES, MAX_SEED, check_limit
+from ofdmloc._model.limits import MAX_NODES, MAX_SEED, MAX_TIME_S, check_limit
 from ofdmloc._model.plan import Equalizer, Plan, Question, Search
 from ofdmloc._model.scenario import Scenario
 from ofdmloc._model.scenario_keys import Number, Point, Whole
@@ -20,6 +20,7 @@ from ofdmloc._model.types import RealArray
 __all__ = [
     "MAX_NODES",
     "MAX_SEED",
+    "MAX_TIME_S",
     "RELEASE",
     "SPEED_OF_LIGHT_M_S",
     "Calibration",

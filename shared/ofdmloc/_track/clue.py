@@ -1,0 +1,124 @@
+"""A fix as a track sees it: the places that it may mean, and how likely it is to mean none."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ofdmloc._model.errors import InputError
+from ofdmloc._model.limits import MAX_COORDINATE_M, MAX_TIME_S
+from ofdmloc._model.types import RealArray
+from ofdmloc._track.motion import Mixture
+
+FixDict = Mapping[str, Any]
+
+_MOST_ALTERNATIVES = 8
+_FINEST_M = 1e-5
+# Errors have heavier tails than a Gaussian, and more so near the noise.
+_TAIL_VARIANCE = 6.0
+_TAIL_SHARE = 0.02
+_FAINT_TAIL_SHARE = 0.4
+# One fix in a hundred is of something else, somewhere within this distance.
+_STRAY_SHARE = 0.01
+_STRAY_REACH_M = 30.0
+# These warnings doubt which peak is meant, and not how sharp that peak is.
+_DOUBTS = {"no_signal", "mirror", "alternative"}
+
+
+@dataclass(frozen=True, eq=False)
+class Clue:
+    """Attributes:
+    places: of the d coordinates that were searched, counted from the first fix.
+    stray: the density of its place, if it is not of the transmitter in question.
+    faint: it may be a peak of the noise.
+    stated_m2: (d, d) the fix's own covariance, every doubt included.
+    lasting_m2: (d, d) its share from clocks and echoes, which many fixes do not average out.
+    """
+
+    fix: FixDict
+    time_s: float
+    places: Mixture
+    stray: float
+    faint: bool
+    ambiguous: bool
+    stated_m2: RealArray
+    lasting_m2: RealArray
+    carrier_offset_hz: float | None
+
+
+def clue_from(fix: FixDict, origin_m: RealArray) -> Clue:
+    if fix.get("time_s") is None:
+        raise InputError(
+            "It has no time. Give the frames times_s, or the time between them as --interval-s "
+            "(in Python, interval_s)."
+        )
+    time_s = float(numbers(fix, "time_s", (), MAX_TIME_S))
+    position = numbers(fix, "position_m", origin_m.shape)
+    stated = _covariance(fix, "covariance_m2", len(position))
+    d = len(stated)
+    peak = stated
+    if fix.get("peak_covariance_m2"):
+        peak = _covariance(fix, "peak_covariance_m2", len(position), d)
+    others = np.empty((0, len(position)))
+    if fix.get("alternatives_m"):
+        others = numbers(fix, "alternatives_m", (-1, len(position)))[:_MOST_ALTERNATIVES]
+    if fix.get("position_deg") is not None:
+        numbers(fix, "position_deg", (-1,), 1e5)
+    codes = fix.get("warning_codes") or []
+    if not isinstance(codes, list | tuple):
+        raise InputError("warning_codes should be a list of words.")
+    faint = "no_signal" in codes
+    doubted = len(others) > 0 or any(code in codes for code in _DOUBTS)
+    sharp = peak if doubted else stated
+
+    # Another peak's shape is not known: take it as round, and as wide as this one's widest.
+    shapes = np.array([sharp, *[np.linalg.eigvalsh(sharp)[-1] * np.eye(d)] * len(others)])
+    means = (np.vstack([position, others]) - origin_m)[:, :d]
+    tail = _FAINT_TAIL_SHARE if faint else _TAIL_SHARE
+    places = Mixture(
+        np.repeat([1 - tail, tail], len(means)) / len(means),
+        np.vstack([means, means]),
+        np.concatenate([shapes, _TAIL_VARIANCE * shapes]),
+    )
+    # A faint fix is as likely noise as not, and then anywhere in the scene, as its uncertainty says.
+    reach_m = max(math.sqrt(stated.trace()), 10 * math.sqrt(sharp.trace()))
+    reach_m = math.sqrt(stated.trace()) if faint else max(reach_m, _STRAY_REACH_M)
+    stray = (1.0 if faint else _STRAY_SHARE) / (2 * reach_m) ** d
+    offset_hz = fix.get("carrier_offset_hz")
+    if offset_hz is not None:
+        offset_hz = None if faint else float(numbers(fix, "carrier_offset_hz", ()))
+    lasting = _positive(sharp - peak, 0.0)
+    return Clue(fix, time_s, places, stray, faint, len(others) > 0, stated, lasting, offset_hz)
+
+
+def numbers(
+    fix: FixDict, key: str, shape: tuple[int, ...], greatest: float = MAX_COORDINATE_M
+) -> RealArray:
+    """A key's finite numbers. A size of -1 stands for any."""
+    try:
+        array = np.array(fix[key], np.float64)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        array = np.array(np.nan)
+    fits = array.ndim == len(shape) and all(
+        wanted in (-1, size) for wanted, size in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not np.all(np.abs(array) <= greatest):
+        raise InputError(f"{key} is {fix.get(key)!r:.60}. Give it as `locate` does, for all fixes.")
+    return array
+
+
+def _covariance(fix: FixDict, key: str, coordinates: int, d: int | None = None) -> RealArray:
+    """Of the coordinates that were searched: a height that was given has no variance."""
+    matrix = numbers(fix, key, (-1, -1), 1e300)
+    if matrix.shape not in ((2, 2), (coordinates, coordinates)) or len(matrix) < (d or 0):
+        raise InputError(f"{key} has shape {matrix.shape}, but the fix has {coordinates} numbers.")
+    d = d or (3 if len(matrix) == 3 and matrix[2, 2] > 0 else 2)
+    matrix = np.clip(matrix[:d, :d], -(MAX_COORDINATE_M**2), MAX_COORDINATE_M**2)
+    return _positive(matrix, max(_FINEST_M**2, 1e-10 * matrix.trace()))
+
+
+def _positive(matrix: RealArray, least: float) -> RealArray:
+    variances, axes = np.linalg.eigh(matrix)
+    return np.asarray((axes * np.maximum(variances, least)) @ axes.T)

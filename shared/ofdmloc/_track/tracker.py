@@ -1,0 +1,245 @@
+"""Which transmitter each fix is of: tracks are guessed, confirmed, kept and lost."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofdmloc._model.types import RealArray
+from ofdmloc._track.clue import Clue
+from ofdmloc._track.motion import Belief, Mixture, Mode, product
+
+_CONFIRMING_FIXES = 3
+_CONFIRMING_NATS = 12.0
+_MISS_NATS = math.log(2)
+_FAINT_LEAD = 3.0
+_MOST_GUESSES = 12
+_MOST_TRACKS = 64
+# A track is lost once it has gone without a fix for this long, while this many came.
+_LOST_AFTER_S = 5.0
+_LOST_AFTER_FIXES = 10
+_ACTIVITY_DECAY = 0.85
+_LASTING_DECAY = 0.8
+_SAME_STATE_SIGMAS = 2.0
+# Far more than the noise of a measured carrier offset, or than the Doppler shift of a car.
+_OTHER_CARRIER_HZ = 10e3
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Attributes:
+    number: None while it is a guess.
+    taken: the places of its latest fixes among all fixes; all of them while it is a guess.
+    clear: how many of its fixes stood above the noise.
+    nats: the log odds of one transmitter against stray fixes.
+    activity: its share of the recent fixes, when it took its last one.
+    settled: one of its fixes had no alternative.
+    lasting_m2: a running mean of its fixes' `lasting_m2`.
+    """
+
+    belief: Belief
+    taken: tuple[int, ...]
+    clear: int
+    settled: bool
+    lasting_m2: RealArray
+    carrier_offset_hz: float | None
+    nats: float = 0.0
+    activity: float = 1 - _ACTIVITY_DECAY
+    number: int | None = None
+
+    def activity_at(self, index: int) -> float:
+        return self.activity * _ACTIVITY_DECAY ** (index - self.taken[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What is said of one frame.
+
+    Attributes:
+        doubt_m2: (d, d) to add to the covariance of the states' position.
+        adopted: earlier fixes that turned out to be this track's, as it was confirmed.
+    """
+
+    clue: Clue
+    number: int | None
+    used: bool
+    states: Mixture
+    doubt_m2: RealArray
+    settled: bool = True
+    adopted: tuple[int, ...] = ()
+
+
+class Tracker:
+    """Takes fixes in order of time, and keeps no more of them than its tracks need."""
+
+    def __init__(self, modes: tuple[Mode, ...]) -> None:
+        self._modes = modes
+        self._tracks: list[Track] = []
+        self._guesses: list[Track] = []
+        self._index = -1
+        self._confirmed = 0
+
+    def step(self, clue: Clue) -> Step:
+        self._index += 1
+        self._tracks = [track for track in self._tracks if not self._is_lost(track, clue)]
+        claims = self._claims(self._tracks, clue)
+        if claims:
+            (old, track), *rivals = claims
+            gone = [old, *(was for was, now in rivals if _same_state(now, track))]
+            self._tracks = [track, *(other for other in self._tracks if other not in gone)]
+            return _step(clue, track)
+        guess = self._guess(clue)
+        known = [track for track in self._tracks if _same_carrier(track, clue)]
+        other_carrier = bool(self._tracks) and not known
+        if other_carrier or self._is_proven(guess):
+            return replace(_step(clue, self._confirm(guess)), adopted=guess.taken)
+        if not known:
+            # Until a track is confirmed, a faint fix is as doubtful as it says.
+            step = _step(clue, guess)
+            return replace(step, doubt_m2=clue.stated_m2) if clue.faint else step
+        track = max(known, key=lambda one: one.activity_at(self._index))
+        states, doubt_m2 = track.belief.at(clue.time_s).states, track.lasting_m2
+        if guess.clear > 1:
+            # Two clear fixes agree on another place, so this may not be the frame's transmitter.
+            apart = (guess.belief.states.moments[0] - states.moments[0])[: len(doubt_m2)]
+            doubt_m2 = doubt_m2 + np.outer(apart, apart) / 2
+        return Step(clue, track.number, False, states, doubt_m2, track.settled)
+
+    def _is_lost(self, track: Track, clue: Clue) -> bool:
+        missed = self._index - track.taken[-1]
+        return missed > _LOST_AFTER_FIXES and clue.time_s - track.belief.time_s > _LOST_AFTER_S
+
+    def _claims(self, tracks: Iterable[Track], clue: Clue) -> list[tuple[Track, Track]]:
+        """Each track whose fix this is more likely than stray, before and after; the best first."""
+        found = []
+        for track in tracks:
+            if _same_carrier(track, clue):
+                belief, density = _updated(track.belief.at(clue.time_s), clue)
+                if density > clue.stray:
+                    after = self._extended(track, clue, belief, math.log(density / clue.stray))
+                    # A guess is as good as all its fixes. Only settled tracks know their side.
+                    merit = after.nats if track.number is None else density
+                    found.append(((track.settled, merit), track, after))
+        return [claim[1:] for claim in sorted(found, key=lambda claim: claim[0], reverse=True)]
+
+    def _extended(self, track: Track, clue: Clue, belief: Belief, nats: float) -> Track:
+        offsets_hz = [hz for hz in (track.carrier_offset_hz, clue.carrier_offset_hz) if hz is not None]
+        return replace(
+            track,
+            belief=belief,
+            taken=(*(track.taken if track.number is None else ()), self._index),
+            clear=track.clear + (not clue.faint),
+            settled=track.settled or not (clue.ambiguous or clue.faint),
+            lasting_m2=_LASTING_DECAY * track.lasting_m2 + (1 - _LASTING_DECAY) * clue.lasting_m2,
+            carrier_offset_hz=sum(offsets_hz) / len(offsets_hz) if offsets_hz else None,
+            # The rarer its fixes among all, the more chances the strays had to look like them.
+            nats=track.nats + nats - math.log(self._index - track.taken[-1]),
+            activity=track.activity_at(self._index) + 1 - _ACTIVITY_DECAY,
+        )
+
+    def _guess(self, clue: Clue) -> Track:
+        """The best guess with this fix. Guesses without it stay, in case it is not theirs."""
+        belief = Belief.first(self._modes, clue.time_s, clue.places)
+        fresh = Track(
+            belief,
+            (self._index,),
+            int(not clue.faint),
+            not clue.ambiguous,
+            clue.lasting_m2,
+            clue.carrier_offset_hz,
+        )
+        extended = [after for _, after in self._claims(self._guesses, clue)[:1]]
+        passed = [replace(guess, nats=guess.nats - _MISS_NATS) for guess in self._guesses]
+        ranked = sorted([*extended, *passed], key=lambda guess: -guess.nats)
+        self._guesses = [fresh, *ranked][:_MOST_GUESSES]
+        return extended[0] if extended else fresh
+
+    def _is_proven(self, guess: Track) -> bool:
+        if guess.clear >= _CONFIRMING_FIXES:
+            return guess.nats >= _CONFIRMING_NATS or not self._tracks
+        # The false peaks of a faint transmitter gather in places, and would pass for a second.
+        rival = max((track.activity_at(self._index) for track in self._tracks), default=0.0)
+        enough = len(guess.taken) >= _CONFIRMING_FIXES and guess.nats >= _CONFIRMING_NATS
+        return enough and guess.activity > _FAINT_LEAD * rival
+
+    def _confirm(self, guess: Track) -> Track:
+        track = replace(guess, number=self._confirmed)
+        self._confirmed += 1
+        self._guesses = [one for one in self._guesses if set(one.taken).isdisjoint(guess.taken)]
+        others = [one for one in self._tracks if max(one.clear, guess.clear) >= _CONFIRMING_FIXES]
+        self._tracks = [track, *others][:_MOST_TRACKS]
+        return track
+
+
+def _updated(belief: Belief, clue: Clue) -> tuple[Belief, float]:
+    """A clear fix is taken whole or not at all: a trace of doubt would drag a fine track."""
+    return belief.given(clue.places, clue.stray if clue.faint else 0.0)
+
+
+def _step(clue: Clue, track: Track) -> Step:
+    doubt_m2 = track.lasting_m2 if track.settled else clue.stated_m2
+    return Step(clue, track.number, True, track.belief.states, doubt_m2, track.settled)
+
+
+def _same_carrier(track: Track, clue: Clue) -> bool:
+    if track.carrier_offset_hz is None or clue.carrier_offset_hz is None:
+        return True
+    return abs(track.carrier_offset_hz - clue.carrier_offset_hz) <= _OTHER_CARRIER_HZ
+
+
+def _same_state(one: Track, other: Track) -> bool:
+    """Two tracks of one transmitter would share its fixes for ever."""
+    (mean, covariance), (rival, spread) = one.belief.states.moments, other.belief.states.moments
+    distance = (mean - rival) @ np.linalg.solve(covariance + spread, mean - rival)
+    return bool(distance <= _SAME_STATE_SIGMAS**2)
+
+
+def smoothed(steps: Sequence[Step], modes: tuple[Mode, ...]) -> list[Step]:
+    """Each track again, from its fixes before a frame and after it: a filter from either end."""
+    steps = list(steps)
+    following = None
+    for index in reversed(range(len(steps))):
+        step = steps[index]
+        for earlier in step.adopted[:-1]:
+            adopted = replace(step, clue=steps[earlier].clue, adopted=())
+            steps[earlier] = adopted
+        if step.number is not None:
+            following = step
+        elif following and following.clue.time_s - step.clue.time_s <= _LOST_AFTER_S:
+            steps[index] = replace(following, clue=step.clue, used=False, adopted=())
+    by_track: dict[int, list[int]] = {}
+    for index, step in enumerate(steps):
+        if step.number is not None:
+            by_track.setdefault(step.number, []).append(index)
+    for indices in by_track.values():
+        own = [steps[index] for index in indices]
+        forward, backward = _filtered(own, modes), _filtered(own[::-1], modes)[::-1]
+        for index, (_, earlier), (later, both) in zip(indices, forward, backward, strict=True):
+            states = product(earlier, later) if earlier and later else earlier or both
+            steps[index] = replace(steps[index], states=states or steps[index].states)
+    return steps
+
+
+def _filtered(
+    steps: Sequence[Step], modes: tuple[Mode, ...]
+) -> list[tuple[Mixture | None, Mixture | None]]:
+    """The states before and after each step's fix. None until the first fix that was used."""
+    belief, states = None, []
+    for step in steps:
+        clue, before = step.clue, None
+        if belief is not None:
+            belief = before = belief.at(clue.time_s)
+            if step.used:
+                belief = _updated(belief, clue)[0]
+        elif step.used:
+            belief = Belief.first(modes, clue.time_s, _nearest_first(clue.places, step))
+        states.append((before.states if before else None, belief.states if belief else None))
+    return states
+
+
+def _nearest_first(places: Mixture, step: Step) -> Mixture:
+    """A fix's places, beginning with the one on the track."""
+    track_m = step.states.moments[0][: places.means.shape[1]]
+    order = np.argsort(np.linalg.norm(places.means - track_m, axis=1), kind="stable")
+    return Mixture(places.weights[order], places.means[order], places.covariances[order])
