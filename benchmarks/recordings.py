@@ -89,7 +89,7 @@ def bound_m(windows, rate_hz, noise_variance, place_m, nodes_m=HALL_M):
 
 
 def scored(frames, starts_s, bounds_m, place_m, method):
-    """For each listed frame that was found: its index, then errors over the bound and uncertainty."""
+    """For each listed frame that was found: its index, errors over bound and uncertainty."""
     rows = []
     for frame in frames:
         index = np.abs(np.asarray(starts_s) - frame.time_s).argmin()
@@ -126,9 +126,10 @@ def heard_capture(data, name, snr_db, rng, method, spoil=lambda samples: samples
 
 def report(title, rows, listed):
     long = rows[rows[:, 0] >= 6]
+    gain = rms(long[:, 1]) / rms(long[:, 2]) if len(long) else np.nan
     print(
         f"{title:28}{len(rows):4} of {listed:3} found, {rms(rows[:, 1]):5.2f} of the bound, "
-        f"{rms(long[:, 1]) / rms(long[:, 2]):5.2f} of pilot's, {np.mean(rows[:, 3] < 4):4.0%} "
+        f"{gain:5.2f} of pilot's, {np.mean(rows[:, 3] < 4):4.0%} "
         f"within 4 uncertainties, {np.mean(rows[:, 4]):4.0%} warned"
     )
 

@@ -90,7 +90,9 @@ def _is_ht(steady: ComplexArray) -> bool:
     """SIGNAL is BPSK, and the two symbols of HT-SIG are BPSK a quarter turn from it."""
     starts = np.array([TRAINING_START, TRAINING_START + SIZE, 336, 416, 496]) - _EARLY
     spectra = np.fft.fft(steady[starts[:, None] + np.arange(SIZE)].astype(complex))
-    squares = ((spectra[2:] * (spectra[0] + spectra[1]).conj())[:, _HEADER_BINS] ** 2).sum(axis=1)
+    equalized = (spectra[2:] * (spectra[0] + spectra[1]).conj())[:, _HEADER_BINS]
+    # Each subcarrier counts alike, whatever interferes on it.
+    squares = (equalized**2 / (power(equalized).mean(axis=0) + 1e-300)).sum(axis=1)
     return bool((squares[1:].mean() * squares[0].conj()).real < -0.4 * abs(squares[0]) ** 2)
 
 

@@ -49,11 +49,13 @@ def _candidates(blocks: ComplexArray) -> tuple[IntArray, RealArray]:
     raw = np.vecdot(parts, parts)
     # Rounding leaves a little of a constant, which must not count as repeating.
     energies = raw * np.float32(1.0001) - (means.real**2 + means.imag**2)
-    # Tones and colored noise repeat all the time.
-    usual = np.sort(products[:: 1 + len(products) // 512, None].view(np.float32), axis=0)
-    repeats = _nine_sums(products - usual[len(usual) // 2].view(np.complex64))
+    pairs = (energies[:-1] + energies[1:]) / 2
+    # Tones and colored noise repeat all the time, so also in the quietest moments.
+    step = 1 + len(pairs) // 512
+    quiet = np.argsort(pairs[::step])[: 1 + len(pairs) // step // 8]
+    repeats = _nine_sums(products - products[::step][quiet].mean())
     strength = np.abs(repeats)
-    share = strength / (_nine_sums(energies[:-1] + energies[1:]) / 2 + np.float32(1e-36))
+    share = strength / (np.maximum(_nine_sums(pairs), strength) + np.float32(1e-36))
     above = np.flatnonzero(share > _REPEATS)
     score = np.zeros(len(share) + 2 * _PAIRS, np.float32)
     score[above + _PAIRS] = strength[above] * share[above]
