@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ofdmloc._exchange.sketching import beacon_ranges
 from ofdmloc._fuse.ranging import any_range, measure_excess
 from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
@@ -20,22 +21,24 @@ beacon_layout = any_range
 
 def beacon_plan(plan: Plan) -> Plan:
     """What the nodes ship of the beacon's frame: the same as of the transmitter's, if they can."""
-    if plan.transport not in TRANSPORTS:
-        return Plan("pilot", "peak")
     # phi holds only the grid's ranges, and one peak says all that is asked here.
     return replace(plan, transport="peak") if plan.transport == "phi" else plan
 
 
 def beacon_rounds(layout: Layout, plan: Plan, clocks: Clocks | None) -> Rounds[Clocks]:
     """Measure the delays that are left after `clocks`, and give the sum of both."""
-    reports = yield dict.fromkeys(range(layout.nodes), Question(beacon_plan(plan), beacon=True))
-    measured = _clocks_from(reports, layout)
+    if plan.transport in TRANSPORTS:
+        question = Question(beacon_plan(plan), beacon=True)
+        reports, shared_m2 = (yield dict.fromkeys(range(layout.nodes), question)), 0.0
+    else:
+        reports, shared_m2 = yield from beacon_ranges(beacon_layout(layout), plan)
+    measured = _clocks_from(reports, shared_m2, layout)
     if clocks is None:
         return measured
     return replace(measured, delays_s=measured.delays_s + clocks.delays_s)
 
 
-def _clocks_from(reports: Mapping[int, Report], layout: Layout) -> Clocks:
+def _clocks_from(reports: Mapping[int, Report], shared_m2: float, layout: Layout) -> Clocks:
     assert layout.beacon_position_m is not None
     nodes = sorted(reports)
     evidence = [one for node in nodes if not isinstance(one := reports[node].evidence, Phi)]
@@ -47,7 +50,7 @@ def _clocks_from(reports: Mapping[int, Report], layout: Layout) -> Clocks:
     anywhere_m2 = layout.period_m**2 / 12
     covariance_m2 = np.diag(np.minimum(variances_m2, anywhere_m2))
     if layout.transmit_time_known:
-        covariance_m2 += min(excess.common_variance_m2, anywhere_m2)
+        covariance_m2 += min(excess.common_variance_m2 + shared_m2, anywhere_m2)
     elif heard.any():
         # The beacon's transmit time is in them all, and is not the nodes' delay.
         delays_m -= math.fsum(delays_m[heard]) / heard.sum()

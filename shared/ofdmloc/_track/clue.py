@@ -30,7 +30,7 @@ _DOUBTS = {"no_signal", "mirror", "alternative"}
 @dataclass(frozen=True, eq=False)
 class Clue:
     """Attributes:
-    places: of the d coordinates that were searched, counted from the first fix.
+    places: of the d coordinates that were searched, counted from `origin_m`, the first fix.
     stray: the density of its place, if it is not of the transmitter in question.
     faint: it may be a peak of the noise.
     stated_m2: (d, d) the fix's own covariance, every doubt included.
@@ -39,6 +39,7 @@ class Clue:
 
     fix: FixDict
     time_s: float
+    origin_m: RealArray
     places: Mixture
     stray: float
     faint: bool
@@ -48,24 +49,35 @@ class Clue:
     carrier_offset_hz: float | None
 
 
-def clue_from(fix: FixDict, origin_m: RealArray) -> Clue:
+def clue_from(fix: FixDict, last: Clue | None) -> Clue:
+    """Read a fix that follows the last one. It may be anything that JSON can hold."""
+    if not isinstance(fix, Mapping):
+        raise InputError(f"It is {fix!r:.60}. Give it as `locate` does.")
     if fix.get("time_s") is None:
         raise InputError(
             "It has no time. Give the frames times_s, or the time between them as --interval-s "
             "(in Python, interval_s)."
         )
-    time_s = float(numbers(fix, "time_s", (), MAX_TIME_S))
-    position = numbers(fix, "position_m", origin_m.shape)
-    stated = _covariance(fix, "covariance_m2", len(position))
+    time_s = float(_numbers(fix, "time_s", (), MAX_TIME_S))
+    if last is not None and time_s < last.time_s:
+        raise InputError(
+            f"It goes back in time, to before {last.time_s:.12g} s. Give the frames in their order."
+        )
+    position = _numbers(fix, "position_m", last.origin_m.shape if last else (-1,))
+    if len(position) not in (2, 3):
+        raise InputError(f"position_m has {len(position)} coordinates. Give 2 or 3.")
+    origin_m = last.origin_m if last else position
+    stated = _covariance(fix, "covariance_m2", len(position), last and len(last.stated_m2))
     d = len(stated)
     peak = stated
     if fix.get("peak_covariance_m2"):
         peak = _covariance(fix, "peak_covariance_m2", len(position), d)
     others = np.empty((0, len(position)))
     if fix.get("alternatives_m"):
-        others = numbers(fix, "alternatives_m", (-1, len(position)))[:_MOST_ALTERNATIVES]
-    if fix.get("position_deg") is not None:
-        numbers(fix, "position_deg", (-1,), 1e5)
+        others = _numbers(fix, "alternatives_m", (-1, len(position)))[:_MOST_ALTERNATIVES]
+    for key in ("position_deg", "true_position_m"):
+        if fix.get(key) is not None:
+            _numbers(fix, key, position.shape)
     codes = fix.get("warning_codes") or []
     if not isinstance(codes, list | tuple):
         raise InputError("warning_codes should be a list of words.")
@@ -88,18 +100,19 @@ def clue_from(fix: FixDict, origin_m: RealArray) -> Clue:
     stray = (1.0 if faint else _STRAY_SHARE) / (2 * reach_m) ** d
     offset_hz = fix.get("carrier_offset_hz")
     if offset_hz is not None:
-        offset_hz = None if faint else float(numbers(fix, "carrier_offset_hz", ()))
+        offset_hz = None if faint else float(_numbers(fix, "carrier_offset_hz", ()))
     lasting = _positive(sharp - peak, 0.0)
-    return Clue(fix, time_s, places, stray, faint, len(others) > 0, stated, lasting, offset_hz)
+    ambiguous = len(others) > 0
+    return Clue(fix, time_s, origin_m, places, stray, faint, ambiguous, stated, lasting, offset_hz)
 
 
-def numbers(
+def _numbers(
     fix: FixDict, key: str, shape: tuple[int, ...], greatest: float = MAX_COORDINATE_M
 ) -> RealArray:
     """A key's finite numbers. A size of -1 stands for any."""
     try:
-        array = np.array(fix[key], np.float64)
-    except (KeyError, TypeError, ValueError, OverflowError):
+        array = np.array(fix[key]).astype(np.float64, casting="safe")
+    except (KeyError, TypeError, ValueError):
         array = np.array(np.nan)
     fits = array.ndim == len(shape) and all(
         wanted in (-1, size) for wanted, size in zip(shape, array.shape, strict=True)
@@ -111,7 +124,7 @@ def numbers(
 
 def _covariance(fix: FixDict, key: str, coordinates: int, d: int | None = None) -> RealArray:
     """Of the coordinates that were searched: a height that was given has no variance."""
-    matrix = numbers(fix, key, (-1, -1), 1e300)
+    matrix = _numbers(fix, key, (-1, -1), 1e300)
     if matrix.shape not in ((2, 2), (coordinates, coordinates)) or len(matrix) < (d or 0):
         raise InputError(f"{key} has shape {matrix.shape}, but the fix has {coordinates} numbers.")
     d = d or (3 if len(matrix) == 3 and matrix[2, 2] > 0 else 2)

@@ -1,7 +1,7 @@
 """`follow` and `track`: from fixes or frames to where their transmitters are."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,8 +15,7 @@ from ofdmloc._model.degrees import to_degrees
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.frame import Frame
-from ofdmloc._model.types import RealArray
-from ofdmloc._track.clue import FixDict, clue_from, numbers
+from ofdmloc._track.clue import Clue, FixDict, clue_from
 from ofdmloc._track.motion import WALKING_TO_DRIVING, steady_motion
 from ofdmloc._track.tracker import Step, Tracker, smoothed
 
@@ -128,11 +127,17 @@ def row_of(fix: Fix, frame: Frame) -> dict[str, Any]:
 
 
 def follow(
-    fixes: Iterable[FixDict], *, acceleration_mps2: float | None = None, smooth: bool = False
+    fixes: Iterable[FixDict],
+    *,
+    acceleration_mps2: float | None = None,
+    smooth: bool = False,
+    refuse: Callable[[InputError], None] | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Each of `Fix.to_dict()`, with the track's position in place of its own, as soon as it comes.
 
-    Smoothing waits for the last.
+    Args:
+        smooth: wait for the last fix, and use all for each.
+        refuse: is told of a fix that cannot be followed, and the rest go on. By default it raises.
     """
     if acceleration_mps2 is not None and not 0 <= acceleration_mps2 <= _MAX_ACCELERATION_MPS2:
         raise InputError(
@@ -140,45 +145,35 @@ def follow(
             f"{_MAX_ACCELERATION_MPS2:g}. A walker has about 0.5, and a car 3."
         )
     modes = WALKING_TO_DRIVING if acceleration_mps2 is None else steady_motion(acceleration_mps2)
-    tracker = Tracker(modes)
-    steps: list[Step] = []
-    origin_m, last = np.empty(0), None
+    steps = map(Tracker(modes).step, _clues(fixes, refuse))
+    return map(_row, smoothed(list(steps), modes) if smooth else steps)
+
+
+def _clues(fixes: Iterable[FixDict], refuse: Callable[[InputError], None] | None) -> Iterator[Clue]:
+    last = None
     for index, fix in enumerate(fixes):
-        if not isinstance(fix, Mapping):
-            raise InputError(f"Fix {index} is {fix!r:.60}. Give it as `locate` does.")
-        with blaming(f"{fix['file']!s:.200}" if "file" in fix else f"Fix {index}"):
-            if last is None:
-                origin_m = numbers(fix, "position_m", (-1,))
-                if len(origin_m) not in (2, 3):
-                    raise InputError("position_m should have 2 or 3 coordinates.")
-            clue = clue_from(fix, origin_m)
-            if last is not None and clue.time_s < last.time_s:
-                raise InputError(
-                    f"Its time, {clue.time_s:g} s, is before the {last.time_s:g} s of the one "
-                    "before it. Give the frames in order of time."
-                )
-            if last is not None and len(clue.stated_m2) != len(last.stated_m2):
-                raise InputError("Its height was searched, or the last one's, but not both.")
-            step, last = tracker.step(clue), clue
-            row = _row(step, origin_m)
-        if smooth:
-            steps.append(step)
+        name = fix.get("file") if isinstance(fix, Mapping) else None
+        try:
+            with blaming(f"Fix {index}" if name is None else f"{name!s:.200}"):
+                last = clue_from(fix, last)
+        except InputError as error:
+            if refuse is None:
+                raise
+            refuse(error)
         else:
-            yield row
-    for step in smoothed(steps, modes):
-        yield _row(step, origin_m)
+            yield last
 
 
-def _row(step: Step, origin_m: RealArray) -> dict[str, Any]:
+def _row(step: Step) -> dict[str, Any]:
     fix, d = step.clue.fix, len(step.doubt_m2)
     mean, spread = step.states.moments
     own_m = np.array(fix["position_m"], np.float64)
     position_m, velocity_mps = own_m.copy(), np.zeros(len(own_m))
-    position_m[:d], velocity_mps[:d] = origin_m[:d] + mean[:d], mean[d:]
+    position_m[:d], velocity_mps[:d] = step.clue.origin_m[:d] + mean[:d], mean[d:]
     covariance_m2 = np.zeros(np.shape(fix["covariance_m2"]))
     covariance_m2[:d, :d] = spread[:d, :d] + step.doubt_m2
     places_m = [fix["position_m"], *(fix.get("alternatives_m") or [])]
-    places_m.sort(key=lambda place: math.dist(np.array(place, np.float64), position_m))
+    places_m.sort(key=lambda place: math.dist(place, position_m))
     row = {
         **fix,
         "track": step.number,
@@ -192,9 +187,9 @@ def _row(step: Step, origin_m: RealArray) -> dict[str, Any]:
     }
     row.pop("peak_covariance_m2", None)
     if fix.get("true_position_m") is not None:
-        row["error_m"] = math.dist(numbers(fix, "true_position_m", own_m.shape), position_m)
+        row["error_m"] = math.dist(fix["true_position_m"], position_m)
     if fix.get("position_deg") is not None:
         # East and north at the fix are those of the origin, to a part in 6,000 a kilometer.
-        latitude, longitude, height_m = (*map(float, fix["position_deg"]), 0.0, 0.0, 0.0)[:3]
+        latitude, longitude, height_m = (*fix["position_deg"], 0.0)[:3]
         row["position_deg"] = list(to_degrees(position_m - own_m, (latitude, longitude, height_m)))
     return row

@@ -70,9 +70,7 @@ def _merged(
     return mean, np.einsum("kj,kjab->jab", shares, spread)
 
 
-def _conditioned(
-    prior: Mixture, seen: Mixture
-) -> tuple[RealArray, RealArray, RealArray]:
+def _conditioned(prior: Mixture, seen: Mixture) -> tuple[RealArray, RealArray, RealArray]:
     """The Kalman update of each of K states by each of C readings of its first m numbers.
 
     Returns:
@@ -152,7 +150,9 @@ class Belief:
 
 def _blocks(pattern: list[list[float]], axes: RealArray) -> RealArray:
     """The Kronecker product, several times faster than NumPy's for these sizes."""
-    return np.asarray(np.array(pattern)[:, None, :, None] * axes[:, None]).reshape(2 * len(axes), -1)
+    return np.asarray(np.array(pattern)[:, None, :, None] * axes[:, None]).reshape(
+        2 * len(axes), -1
+    )
 
 
 def product(earlier: Mixture, later: Mixture) -> Mixture:

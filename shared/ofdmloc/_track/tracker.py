@@ -124,7 +124,9 @@ class Tracker:
         return [claim[1:] for claim in sorted(found, key=lambda claim: claim[0], reverse=True)]
 
     def _extended(self, track: Track, clue: Clue, belief: Belief, nats: float) -> Track:
-        offsets_hz = [hz for hz in (track.carrier_offset_hz, clue.carrier_offset_hz) if hz is not None]
+        offsets_hz = [
+            hz for hz in (track.carrier_offset_hz, clue.carrier_offset_hz) if hz is not None
+        ]
         return replace(
             track,
             belief=belief,
