@@ -8,7 +8,7 @@ from ofdmloc import Scenario, load_scenario
 from ofdmloc._files import csv_table
 from ofdmloc._sweep import launcher, write_text
 from ofdmloc_cli._options import MethodsOption, ScenarioOption
-from ofdmloc_cli._output import plain, print_table
+from ofdmloc_cli._output import plain, print_table, print_warning
 from ofdmloc_cli._studies.options import OutOption, SchedulerOption, TrialsOption, WorkersOption
 
 SnrsOption = Annotated[
@@ -34,7 +34,9 @@ def frontier(
     base = Scenario() if scenario is None else load_scenario(scenario)
     sweeps = frontier_sweeps(base, snrs_db or DEFAULT_SNRS_DB, methods)
     counts = dict.fromkeys(sweeps, trials)
-    with run_study("frontier", sweeps, counts, out, launcher(workers, scheduler)) as summaries:
+    with run_study(
+        "frontier", sweeps, counts, out, launcher(workers, scheduler, print_warning)
+    ) as summaries:
         rows = frontier_rows([row for summary in summaries.values() for row in summary])
         write_text(out / "frontier.csv", csv_table(rows))
         draw_frontier(rows, out / "frontier")

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ofdmloc._sweep import launcher
-from ofdmloc_cli._output import plain
+from ofdmloc_cli._output import plain, print_warning
 from ofdmloc_cli._studies.options import OutOption, SchedulerOption, WorkersOption
 
 _TRIALS_HELP = "Frames at each point; by default the paper's 3,000 and 2,000."
@@ -25,7 +25,9 @@ def reproduce(
     from ofdmloc_cli._studies.running import run_study
 
     counts = PAPER_TRIALS if trials is None else dict.fromkeys(SWEEPS, trials)
-    with run_study("reproduction", SWEEPS, counts, out, launcher(workers, scheduler)) as summaries:
+    with run_study(
+        "reproduction", SWEEPS, counts, out, launcher(workers, scheduler, print_warning)
+    ) as summaries:
         claims = write_report(out, summaries, retime)
     for claim in claims:
         print(f"{'holds' if claim.holds else 'DOES NOT HOLD'}: {claim.claim}\n    {claim.measured}")

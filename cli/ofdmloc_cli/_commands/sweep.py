@@ -13,6 +13,7 @@ from ofdmloc._sweep import launcher, make_settings, worker_count
 from ofdmloc_cli._options import (
     EqualizerOption,
     MaxBytesOption,
+    MaxRoundsOption,
     MethodsOption,
     ScenarioOption,
     SearchOption,
@@ -29,8 +30,8 @@ from ofdmloc_cli._studies.options import (
 )
 
 _VARY_HELP = (
-    "A scenario key, max_bytes, equalizer or search, and its values; START:STOP:STEP gives a "
-    "range. Repeat for a grid."
+    "A scenario key, max_bytes, max_rounds, equalizer or search, and its values; START:STOP:STEP "
+    "gives a range. Repeat for a grid."
 )
 _URL_HELP = "Run the trials through this CPU service, --workers requests at a time."
 _SHOWN_ROWS = 100
@@ -47,6 +48,7 @@ def sweep(
     snr_db: SnrOption = None,
     seed: Annotated[int, Option(metavar="S", help="Trial i has the seed S + i.")] = 0,
     max_bytes: MaxBytesOption = None,
+    max_rounds: MaxRoundsOption = 1,
     equalizer: EqualizerOption = "lmmse",
     search: SearchOption = "fast",
     workers: WorkersOption = None,
@@ -58,7 +60,7 @@ def sweep(
 
     varied = parse_vary(vary or [])
     base = None if scenario is None else load_scenario(scenario)
-    launch = launcher(workers, scheduler)
+    launch = launcher(workers, scheduler, print_warning)
     if url is not None:
         from ofdmloc_cli._studies.testbed import scenario_at, through_testbed
 
@@ -66,9 +68,18 @@ def sweep(
             raise InputError("--url and --scheduler both say where the trials run. Give one.")
         served = scenario_at(url)
         base = base or served
-        launch = partial(through_testbed, url, worker_count(workers))
+        launch = partial(through_testbed, url, worker_count(workers), scenario is None)
     settings = make_settings(
-        base, varied, methods, transports, seed, max_bytes, equalizer, search, print_warning
+        base,
+        varied,
+        methods,
+        transports,
+        seed,
+        max_bytes,
+        equalizer,
+        search,
+        max_rounds,
+        print_warning,
     )
     if snr_db is not None:
         settings = replace(settings, scenario=settings.scenario.replace(snr_db=snr_db))
@@ -86,15 +97,20 @@ def sweep(
 
 def _print_summary(keys: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
     names = [*keys, "method", "transport"]
-    numbers = ["RMSE\n(m)", "95% interval\n(m)", "median\n(m)", "outliers", "payload\n(B/node)"]
+    numbers = ["RMSE\n(m)", "95% interval\n(m)", "median\n(m)", "outliers", "warned"]
+    numbers += ["misleads", "payload\n(B/node)"]
+    # Where nodes ship unequal shares and the CPU ships too, the most of one node says too little.
+    both_ways = any(row["downlink_payload_bytes"] for row in rows)
+    totals = ["payload_bytes", "downlink_payload_bytes"] if both_ways else []
+    numbers += ["all up\n(B)", "all down\n(B)"] if both_ways else []
     cells = (
         [
             *(csv_cell(row[name]) or "none" for name in names),
             f"{row['rmse_m']:#.3g}",
             f"{row['rmse_low_m']:#.3g} to {row['rmse_high_m']:#.3g}" if row["trials"] > 1 else "-",
             f"{row['median_m']:#.3g}",
-            f"{row['outlier_share']:.1%}",
-            f"{row['payload_bytes_per_node']:,}",
+            *(f"{row[f'{kind}_share']:.1%}" for kind in ("outlier", "warned", "misleading")),
+            *(f"{row[name]:,.0f}" for name in ("payload_bytes_per_node", *totals)),
         ]
         for row in rows
     )

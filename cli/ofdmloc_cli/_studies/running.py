@@ -23,7 +23,7 @@ def run_with_progress(
 ) -> list[Row]:
     try:
         with _progress(title) as report:
-            rows = run_sweep(settings, trials, folder, launch, report)
+            rows = run_sweep(settings, trials, folder, launch, report, print_warning)
     except KeyboardInterrupt:
         print("Stopped. Finished trials are kept: the same command resumes.", file=sys.stderr)
         raise SystemExit(INTERRUPTED) from None
@@ -59,7 +59,7 @@ def _progress(title: str) -> Iterator[Progress]:
         progress.BarColumn(),
         progress.TextColumn("{task.description}", markup=False),
         console=console,
-        auto_refresh=False,  # Its thread could hold a lock as the workers are forked.
+        auto_refresh=False,
         redirect_stdout=False,
         redirect_stderr=False,
     )

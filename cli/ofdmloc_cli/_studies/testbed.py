@@ -19,17 +19,20 @@ def scenario_at(url: str) -> Scenario:
 
 
 @contextmanager
-def through_testbed(url: str, requests_at_once: int, frames: int) -> Iterator[Workers]:
-    with (
-        CpuClient(url) as cpu,
-        on_threads(partial(_fixes, cpu), min(requests_at_once, frames)) as workers,
-    ):
-        yield workers
+def through_testbed(
+    url: str, requests_at_once: int, own_scenario: bool, frames: int
+) -> Iterator[Workers]:
+    """`own_scenario`: the testbed's, which it tells without its channel set, and so must keep."""
+    with CpuClient(url) as cpu:
+        release = str(cpu.get("/openapi.json").get("info", {}).get("version"))
+        fixer = partial(_fixes, cpu, {"channel_set"} if own_scenario else set())
+        with on_threads(fixer, min(requests_at_once, frames), release) as workers:
+            yield workers
 
 
-def _fixes(cpu: CpuClient, point: Point, seed: int) -> Iterator[Mapping[str, Any]]:
-    # Every key is sent, so that the testbed's own scenario has no say in a result.
-    frame = {"seed": seed, "scenario": point.scenario.model_dump()}
+def _fixes(cpu: CpuClient, kept: set[str], point: Point, seed: int) -> Iterator[Mapping[str, Any]]:
+    # Every other key is sent, so that the testbed's own scenario has no say in a result.
+    frame = {"seed": seed, "scenario": point.scenario.model_dump(exclude=kept)}
     for receiver in point.receivers:
         fix = cpu.post("/v1/fix", frame | receiver.request)
         if fix["nodes_missing"]:

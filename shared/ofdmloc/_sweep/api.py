@@ -31,12 +31,13 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int, float | None], object] | None = None,
+    max_rounds: int = 1,
 ) -> list[dict[str, Any]]:
     """Run every method over every transport that serves it, on the same frames at each point.
 
     Args:
-        vary: the values of scenario keys, `max_bytes`, `equalizer` or `search`. Each
-            combination is a point.
+        vary: the values of scenario keys, `max_bytes`, `max_rounds`, `equalizer` or `search`.
+            Each combination is a point.
         methods, transports: what `locate` would choose, if omitted.
         trials: frames a point. Trial i is the frame `simulate(scenario, seed=seed + i)`.
         out: a folder for the results, from which the same call resumes or extends them.
@@ -52,10 +53,10 @@ def sweep(
     >>> round(low["crb_pilot_m"] / high["crb_pilot_m"])
     10
     """
+    warn = partial(warnings.warn, stacklevel=3)
     settings = make_settings(
-        scenario, vary, methods, transports, seed, max_bytes, equalizer, search,
-        warn=partial(warnings.warn, stacklevel=3),
-    )  # fmt: skip
-    launch = launcher(workers, scheduler)
+        scenario, vary, methods, transports, seed, max_bytes, equalizer, search, max_rounds, warn
+    )
+    launch = launcher(workers, scheduler, warn)
     with TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        return run_sweep(settings, trials, Path(folder), launch, progress)
+        return run_sweep(settings, trials, Path(folder), launch, progress, warn)

@@ -17,7 +17,7 @@ from ofdmloc._model.errors import InputError
 from ofdmloc._model.limits import MAX_SEED, check_limit
 from ofdmloc._sweep.folder import claimed, write_json
 from ofdmloc._sweep.schedule import Progress, Schedule
-from ofdmloc._sweep.settings import Settings
+from ofdmloc._sweep.settings import Settings, Warn
 from ofdmloc._sweep.store import Store
 from ofdmloc._sweep.summary import Row
 from ofdmloc._sweep.workers import Launcher
@@ -36,7 +36,12 @@ def check_sweep(settings: Settings, trials: int) -> None:
 
 
 def run_sweep(
-    settings: Settings, trials: int, folder: Path, launch: Launcher, progress: Progress | None
+    settings: Settings,
+    trials: int,
+    folder: Path,
+    launch: Launcher,
+    progress: Progress | None,
+    warn: Warn,
 ) -> list[Row]:
     """Bring a folder to at least `trials` trials a point, and summarize all that it has."""
     check_sweep(settings, trials)
@@ -47,21 +52,38 @@ def run_sweep(
         schedule = Schedule(settings, store, int(trials))
         report(schedule.total_frames - schedule.frames_left, schedule.total_frames, None)
         if not schedule.frames_left:
+            _warn_of_mixture(folder, warn)
             return store.finish(trials)
         store.check()
         with _recorded(folder, schedule) as run:
             with launch(schedule.frames_left) as workers:
-                run["workers"] = workers.count()
-                schedule.run(workers, report)
+                run["versions"]["ofdmloc"] = workers.release
+                _warn_of_mixture(folder, warn, workers.release)
+                try:
+                    schedule.run(workers, report)
+                finally:
+                    run["workers"] = schedule.most_workers
             return store.finish(trials)
 
 
 def read_runs(folder: Path) -> list[dict[str, Any]]:
     path = folder / RUNS_FILE
     try:
-        return [dict(run) for run in json.loads(path.read_bytes())] if path.exists() else []
-    except (ValueError, TypeError):
+        runs = json.loads(path.read_bytes()) if path.exists() else []
+        return [dict(run, versions=dict(run["versions"])) for run in runs]
+    except (ValueError, TypeError, KeyError):
         raise InputError(f"{path} is damaged. Restore it, or move it away.") from None
+
+
+def _warn_of_mixture(folder: Path, warn: Warn, *adding: str) -> None:
+    # A killed run has no count of frames, and may have left any.
+    ran = [run for run in read_runs(folder)[: -1 if adding else None] if run.get("frames", 1)]
+    releases = {str(run["versions"].get("ofdmloc"))[:20] for run in ran}.union(adding)
+    if len(releases) > 1:
+        warn(
+            f"{folder} mixes the trials of ofdmloc {' and '.join(sorted(releases))}, whose fixes, "
+            f"warnings and times may differ; see {RUNS_FILE}. Use a new folder for one release."
+        )
 
 
 @contextmanager

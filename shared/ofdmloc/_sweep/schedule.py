@@ -17,6 +17,8 @@ Progress = Callable[[int, int, float | None], object]
 _BLOCK_S = 0.5
 _FIRST_BLOCK_TRIALS = 2
 _BLOCKS_AHEAD_PER_WORKER = 2
+# How often a cluster is asked for its workers while no block comes back.
+_PATIENCE_S = 1.0
 
 
 class Schedule:
@@ -29,6 +31,7 @@ class Schedule:
         self._left = [sum(map(len, gaps)) for gaps in self._gaps]
         self._pace_s: dict[int, float] = {}
         self._worked_s = 0.0
+        self.most_workers = 1
         self.total_frames = trials * len(settings.points)
 
     @property
@@ -40,7 +43,9 @@ class Schedule:
         blocks = self._blocks()
         running: dict[Future[Block], tuple[int, range]] = {}
         while self.frames_left:
-            for _ in range(_BLOCKS_AHEAD_PER_WORKER * workers.count() - len(running)):
+            count = workers.count()
+            self.most_workers = max(self.most_workers, count)
+            for _ in range(_BLOCKS_AHEAD_PER_WORKER * count - len(running)):
                 if (block := next(blocks, None)) is None:
                     break
                 point, trials = block
@@ -49,10 +54,10 @@ class Schedule:
                 running[future] = block
                 if future.done():
                     break
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _PATIENCE_S, FIRST_COMPLETED).done:
                 self._keep(*running.pop(future), future.result())
-            done = self.total_frames - self.frames_left
-            progress(done, self.total_frames, self._seconds_left(perf_counter() - started))
+                done = self.total_frames - self.frames_left
+                progress(done, self.total_frames, self._seconds_left(perf_counter() - started))
 
     def _blocks(self) -> Iterator[tuple[int, range]]:
         """A little of every point first, to learn what each costs; then point by point."""
@@ -66,6 +71,8 @@ class Schedule:
     def _take(self, point: int) -> range:
         pace_s = self._pace_s.get(point)
         size = _FIRST_BLOCK_TRIALS if pace_s is None else max(1, int(_BLOCK_S / pace_s))
+        # Smaller toward the end, so that all workers finish together.
+        size = min(size, max(_FIRST_BLOCK_TRIALS, self.frames_left // (6 * self.most_workers)))
         gap = self._gaps[point].pop(0)
         if rest := gap[size:]:
             self._gaps[point].insert(0, rest)

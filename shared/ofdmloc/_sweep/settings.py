@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,10 +19,11 @@ from ofdmloc._model.scenario_layout import layout_of
 from ofdmloc._report.transports import transport_named
 
 MAX_POINTS = 10_000
-RECEIVER_KEYS = ("max_bytes", "equalizer", "search")
+RECEIVER_KEYS = ("max_bytes", "equalizer", "search", "max_rounds")
 
 # A method and a transport; None leaves either to the planner.
 Pair = tuple[str | None, str | None]
+Warn = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Settings:
     equalizer: Equalizer = "lmmse"
     search: Search = "fast"
     testbed: bool = False
+    max_rounds: int = 1
 
     @cached_property
     def points(self) -> tuple[Point, ...]:
@@ -119,7 +122,8 @@ def make_settings(
     max_bytes: int | None,
     equalizer: Equalizer,
     search: Search,
-    warn: Callable[[str], None],
+    max_rounds: int,
+    warn: Warn,
 ) -> Settings:
     """From a user's arguments, with each method over each transport that can serve it."""
     if not isinstance(scenario, Scenario | None):
@@ -132,6 +136,7 @@ def make_settings(
         None if max_bytes is None else check_whole("max_bytes", max_bytes, least=0),
         equalizer,
         search,
+        max_rounds=check_whole("max_rounds", max_rounds, least=1),
     )
 
 
@@ -139,7 +144,7 @@ def checked_vary(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     """Each key's values as plain numbers, words and lists."""
     if not isinstance(vary, Mapping):
         raise InputError(f"vary is {vary!r:.60}, but it should be like {{'snr_db': [0, 10]}}.")
-    valid = (*Scenario.model_fields, *RECEIVER_KEYS)
+    valid = (*(key for key in Scenario.model_fields if key != "channel_set"), *RECEIVER_KEYS)
     checked = {}
     for key, given in vary.items():
         if key not in valid:
@@ -159,7 +164,7 @@ def checked_vary(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 
 def _pair_up(
-    methods: Iterable[str] | None, transports: Iterable[str] | None, warn: Callable[[str], None]
+    methods: Iterable[str] | None, transports: Iterable[str] | None, warn: Warn
 ) -> list[Pair]:
     wanted: list[Pair] = list(itertools.product(_names(methods), _names(transports)))
     served = [pair for pair in wanted if _is_served(*pair)]
@@ -200,7 +205,11 @@ def _plain(key: str, value: Any) -> Any:
 
 def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
     # Through Scenario, so that a key added by a later release has its default on both sides.
-    scenario = Scenario(**settings["scenario"]).model_dump()
+    # The origin only labels positions, and a file in degrees gave none before release 0.2.
+    scenario = Scenario(**settings["scenario"]).model_dump(exclude={"origin_deg"})
+    settings = {"max_rounds": 1, **settings}
+    if traced := scenario.pop("channel_set"):
+        scenario["the channel set's checksum"] = zlib.crc32(traced.encode())
     vary = dict(settings["vary"])
     fixed = scenario | {key: settings[key] for key in ("seed", *RECEIVER_KEYS, "testbed")}
     return {

@@ -20,7 +20,7 @@ from ofdmloc._model.errors import InputError
 from ofdmloc._sweep.folder import write_text
 from ofdmloc._sweep.settings import Settings
 from ofdmloc._sweep.summary import Row, Tally
-from ofdmloc._sweep.trial import TRIAL_COLUMNS
+from ofdmloc._sweep.trial import FIRST_COLUMNS, TRIAL_COLUMNS
 
 _BLOCK_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.csv")
 
@@ -33,7 +33,7 @@ class Store:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder = folder
         self._settings = settings
-        self._columns = [*settings.vary, *TRIAL_COLUMNS]
+        self._headers = [[*settings.vary, *columns] for columns in (TRIAL_COLUMNS, FIRST_COLUMNS)]
         self._merged_path = folder / "trials.csv"
         self._blocks: dict[int, list[range]] = defaultdict(list)
         for path in (folder / "blocks").glob("*.csv"):
@@ -41,6 +41,13 @@ class Store:
                 point, start, stop = map(int, name.groups())
                 self._blocks[point].append(range(start, stop))
         self.merged_trials = self._count_merged()
+        # No column is kept that only some trials have.
+        stored = [self._merged_path] if self.merged_trials else []
+        stored += [
+            self._block_path(point, one) for point, own in self._blocks.items() for one in own
+        ]
+        firsts = [list(trial) for path in stored for trial in islice(self._read(path), 1)]
+        self._columns = min([self._headers[0], *firsts], key=len)
 
     def missing(self, point: int, trials: int) -> list[range]:
         """Which of a point's first `trials` have yet to run."""
@@ -67,7 +74,10 @@ class Store:
 
         def merge(file: BinaryIO) -> None:
             writer = csv.DictWriter(
-                codecs.getwriter("utf-8")(file), self._columns, lineterminator="\n"
+                codecs.getwriter("utf-8")(file),
+                self._columns,
+                extrasaction="ignore",
+                lineterminator="\n",
             )
             writer.writeheader()
             rows.extend(self._summarize(trials, writer.writerow))
@@ -128,6 +138,13 @@ class Store:
                 trial, due = next(rows, {}), label | seed
                 if not due.items() <= trial.items():
                     wanted = ", ".join(f"{key}={value}" for key, value in due.items())
+                    request = self._settings.points[point].receivers[index].request
+                    differing = {key for key in due if due[key] != trial.get(key)}
+                    if differing <= {key for key in ("method", "transport") if not request[key]}:
+                        raise InputError(
+                            f"{path} has {trial['method']} over {trial['transport']} where this "
+                            f"release chooses otherwise: {wanted}. Use a new folder."
+                        )
                     raise _damaged(path, f"lacks the row of {wanted} where it is due")
                 yield index, trial
 
@@ -135,12 +152,12 @@ class Store:
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             rows = csv.reader(file)
             try:
-                if next(rows, None) != self._columns:
+                if (columns := next(rows, [])) not in self._headers:
                     raise _damaged(path, "does not have a sweep's columns")
                 for row in rows:
-                    if len(row) != len(self._columns):
+                    if len(row) != len(columns):
                         raise csv.Error
-                    yield dict(zip(self._columns, row, strict=True))
+                    yield dict(zip(columns, row, strict=True))
             except csv.Error:
                 raise _damaged(path, f"is cut or garbled in line {rows.line_num}") from None
 

@@ -15,7 +15,18 @@ from ofdmloc._sweep.settings import Receiver
 Row = dict[str, Any]
 
 _CONFIDENCE = 0.95
-_OPTIONAL = ("symbol_error_rate", "symbol_mae", "uplink_bytes_per_node")
+# A fix misleads if it has no warning, and its error is past this many of its uncertainties.
+_MISLEADING = 4
+_OPTIONAL = (
+    "symbol_error_rate",
+    "symbol_mae",
+    "uplink_bytes_per_node",
+    "nodes_rejected",
+    "rounds",
+    "payload_bytes",
+    "downlink_payload_bytes",
+    "downlink_bytes_per_node",
+)
 _TALLIED = (
     *_OPTIONAL,
     "error_m",
@@ -40,7 +51,7 @@ class Tally:
 
     def add(self, trial: Mapping[str, str]) -> None:
         for column, numbers in self._numbers.items():
-            if (cell := trial[column]) or column not in _OPTIONAL:
+            if (cell := trial.get(column, "")) or column not in _OPTIONAL:
                 numbers.append(float(cell))
 
     def row(self) -> Row:
@@ -71,6 +82,19 @@ class Tally:
             "uplink_bytes_per_node": _mean(columns["uplink_bytes_per_node"]),
             "time_ms": round(float(np.median(columns["time_ms"])), 3),
             "estimate_time_ms": round(float(np.median(columns["estimate_time_ms"])), 3),
+            "misleading_share": _mean(
+                (errors > _MISLEADING * columns["uncertainty_m"]) & (columns["warnings"] == 0)
+            ),
+            "rejected_share": _mean(columns["nodes_rejected"] > 0),
+            **{
+                column: _mean(columns[column])
+                for column in (
+                    "rounds",
+                    "payload_bytes",
+                    "downlink_payload_bytes",
+                    "downlink_bytes_per_node",
+                )
+            },
         }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._exchange.in_process import run_plan
+from ofdmloc._exchange.in_process import run_plans
 from ofdmloc._files.csv_writing import csv_lines
 from ofdmloc._methods import method_named
 from ofdmloc._model.bounds import cramer_rao_bounds
@@ -19,8 +19,8 @@ from ofdmloc._observe.emulator import simulate
 from ofdmloc._report.transports import shipped_orders, transport_named
 from ofdmloc._sweep.settings import Point
 
-# After the varied keys, the columns of trials.csv.
-TRIAL_COLUMNS = (
+# After the varied keys, the columns of trials.csv. A folder of release 0.1 keeps to the first ones.
+FIRST_COLUMNS = (
     "method",
     "transport",
     "seed",
@@ -42,6 +42,15 @@ TRIAL_COLUMNS = (
     "uplink_bytes_per_node",
     "time_ms",
     "estimate_time_ms",
+)
+TRIAL_COLUMNS = (
+    *FIRST_COLUMNS,
+    "warning_codes",
+    "nodes_rejected",
+    "rounds",
+    "payload_bytes",
+    "downlink_payload_bytes",
+    "downlink_bytes_per_node",
 )
 
 # Of the symbols' amplitude: far above single-precision rounding, far below any symbol spacing.
@@ -68,7 +77,8 @@ def run_block(fixer: Fixer, point: Point, seeds: range) -> Block:
         bounds = cramer_rao_bounds(point.scenario, fixes[0]["true_position_m"])
         shared = {"seed": seed, "crb_pilot_m": bounds.pilot_m, "crb_genie_m": bounds.genie_m}
         for receiver, fix in zip(point.receivers, fixes, strict=True):
-            cells = _cells(fix) | shared
+            # A row is named by its plan, even where `sketch` fell back to one round.
+            cells = _cells(fix) | shared | {"transport": receiver.plan.transport}
             rows.append([*receiver.varied.values(), *map(cells.get, TRIAL_COLUMNS)])
         durations.append(perf_counter() - started)
     return Block(csv_lines(rows), statistics.median_low(durations))
@@ -76,9 +86,9 @@ def run_block(fixer: Fixer, point: Point, seeds: range) -> Block:
 
 def fix_in_process(point: Point, seed: int) -> Iterator[Mapping[str, Any]]:
     frame = simulate(point.scenario, seed=seed)
-    for receiver in point.receivers:
-        located = run_plan(frame, receiver.plan)
-        yield located.fused.fix.to_dict() | _symbol_errors(frame, receiver.plan, located.decisions)
+    plans = [receiver.plan for receiver in point.receivers]
+    for plan, located in zip(plans, run_plans(frame, plans), strict=True):
+        yield located.fused.fix.to_dict() | _symbol_errors(frame, plan, located.decisions)
 
 
 def _symbol_errors(frame: Frame, plan: Plan, decisions: list[ComplexArray]) -> dict[str, float]:
@@ -102,14 +112,20 @@ def _symbol_errors(frame: Frame, plan: Plan, decisions: list[ComplexArray]) -> d
 
 def _cells(fix: Mapping[str, Any]) -> dict[str, Any]:
     nodes = fix["bytes"]["per_node"]
-    uplink = fix["bytes"].get("uplink")
+    uplink, downlink = fix["bytes"].get("uplink"), fix["bytes"].get("downlink")
     return {
         **fix,
         **dict(zip(("x_m", "y_m", "z_m"), fix["position_m"], strict=False)),
         **dict(zip(("true_x_m", "true_y_m", "true_z_m"), fix["true_position_m"], strict=False)),
         "warnings": len(fix["warnings"]),
+        "warning_codes": " ".join(fix.get("warning_codes", ())),
+        "nodes_rejected": len(fix.get("nodes_rejected", ())),
+        "rounds": fix.get("rounds", 1),
         "shipped_data_symbols": fix["shipped"]["data_symbols"],
-        "payload_bytes_per_node": nodes[0]["payload"],
+        "payload_bytes_per_node": max(node["payload"] for node in nodes),
+        "payload_bytes": fix["bytes"]["payload"],
+        "downlink_payload_bytes": fix["bytes"].get("downlink_payload", 0),
+        "downlink_bytes_per_node": downlink and downlink / len(nodes),
         "uplink_bytes_per_node": uplink and uplink / len(nodes),
         "time_ms": round(fix["timing_ms"]["total"], 3),
         "estimate_time_ms": round(fix["timing_ms"]["estimate"], 3),
