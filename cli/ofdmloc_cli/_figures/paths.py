@@ -55,10 +55,10 @@ def _draw(panel: Axes, rows: Sequence[FixDict], nodes_m: RealArray) -> None:
             places = _plane(chosen, "fix_position_m")
             panel.plot(*places, marker, color=color, markersize=4, label=label)
     for (number, own), color in zip(by_track(rows).items(), cycle(_COLORS)):
-        label = f"Track {number}" if number < len(_COLORS) else None
+        name = f"Track {number}" if number < len(_COLORS) else None
         # The dot marks where the track ends.
         places = _plane(own, "position_m")
-        panel.plot(*places, "-o", markevery=[-1], color=color, linewidth=1.5, label=label)
+        panel.plot(*places, "-o", markevery=[-1], color=color, linewidth=1.5, label=name)
     if known := [row for row in rows if "true_position_m" in row]:
         places = _plane(known, "true_position_m")
         panel.plot(*places, ".", color="black", markersize=1.5, label="Truth")

@@ -109,7 +109,9 @@ def _node(table: dict[str, Any]) -> NodeClock:
         raise InputError(f"calibrated is {calibrated!r:.60}. Write true or false, without quotes.")
     if calibrated and "delay_s" not in numbers:
         raise InputError("delay_s is missing. Give it, or write calibrated = false.")
-    return NodeClock(place, **numbers) if calibrated else NodeClock(place)
+    if not calibrated and "delay_s" in numbers:
+        raise InputError("It has a delay_s, and calibrated = false. Remove one of the two.")
+    return NodeClock(place, **numbers)
 
 
 def _numbers(

@@ -146,4 +146,5 @@ def _misfit(data: Sequence[ComplexArray], explained: float) -> float:
 
 
 def _inverse(information: RealArray) -> RealArray:
-    return np.divide(1, information, out=np.full(len(information), np.inf), where=information > 0)
+    with np.errstate(divide="ignore"):
+        return 1 / information

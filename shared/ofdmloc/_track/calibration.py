@@ -85,37 +85,16 @@ def calibration_from(sightings: Sequence[Sighting], drift: bool) -> Calibration:
     if not sightings:
         raise InputError("There is no frame to calibrate from. Give some; ten are plenty.")
     readings, middle_s, scale_s = _readings(sightings)
-    lines = steady = fit_lines(readings, with_drift=False)
-    doubt = np.zeros(len(steady.kept.T))
-    if drift and scale_s:
-        drifting = fit_lines(readings, with_drift=True)
-        # A clock that was read at one time alone has no drift to show.
-        times = np.ma.array(np.outer(readings.times, 1 + doubt), mask=~drifting.kept)
-        timed = (times.max(axis=0) > times.min(axis=0)).filled(False)
-        if drifts(steady, drifting, readings):
-            lines = replace(drifting, kept=drifting.kept & timed)
-        else:
-            # No drift is applied, but one that is too small to see would add up in time.
-            unseen = _own_covariances(drifting)[1, 1] + _from_zero(drifting, readings)[1] ** 2
-            doubt = np.where(timed, unseen, unseen.max())
-    calibrated = lines.kept.any(axis=0)
+    lines, parameters, variances = _fit(readings, drift and scale_s > 0)
+    calibrated = lines.fitted
     if calibrated[:-1].sum() < 2:
         raise InputError(
             "No two nodes heard the frames and agreed on them, so nothing can be calibrated. "
             "Check the frames' format and places, or raise the SNR."
         )
-
-    own = _own_covariances(lines)
-    parameters = _from_zero(lines, readings)
-    if len(parameters) == 2:
-        # The file has no place for a correlation of delay and drift: this bounds its effect.
-        widened = 1 + np.abs(own[0, 1]) / np.sqrt(np.maximum(own[0, 0] * own[1, 1], 1e-300))
-        slopes, variances = parameters[1], widened * np.array([own[0, 0], own[1, 1]])
-    else:
-        slopes, variances = 0 * doubt, np.array([own[0, 0], doubt])
     in_ppb = 1 / (PPB * (scale_s or 1.0))
-    sigmas = np.sqrt(variances)
-    columns = np.array([parameters[0], sigmas[0], in_ppb * slopes, in_ppb * sigmas[1]])
+    (delays, slopes), sigmas = parameters, np.sqrt(variances)
+    columns = np.array([delays, sigmas[0], in_ppb * slopes, in_ppb * sigmas[1]])
     *rows, (_, common_s, _, common_ppb) = (columns.T / SPEED_OF_LIGHT_M_S).tolist()
     positions = map(tuple, sightings[0].layout.node_positions_m.tolist())
     rejected = tuple(np.flatnonzero(~lines.kept.any(axis=1)).tolist())
@@ -132,6 +111,30 @@ def calibration_from(sightings: Sequence[Sighting], drift: bool) -> Calibration:
         frames_rejected=rejected,
         warnings=tuple(_warnings(lines, heard, rejected)),
     )
+
+
+def _fit(readings: Readings, with_drift: bool) -> tuple[Lines, RealArray, RealArray]:
+    """The lines; each clock's (2, N) delay and drift; and the (2, N) variances of their errors."""
+    steady = fit_lines(readings, with_drift=False)
+    none = np.zeros(len(steady.fitted))
+    unseen = none
+    if with_drift:
+        lines = fit_lines(readings, with_drift=True)
+        # A clock that was read at one time alone has no drift to show.
+        times = readings.times[:, None]
+        timed = (lines.kept & (times > np.where(lines.kept, times, np.inf).min(axis=0))).any(axis=0)
+        drifting = drifts(steady, lines, readings)
+        lines = replace(lines, kept=lines.kept & timed)
+        parameters, own = _from_zero(lines, readings), _own_covariances(lines)
+        if drifting:
+            # The file has no place for a correlation of delay and drift: this bounds its effect.
+            correlation = np.abs(own[0, 1]) / np.sqrt(np.maximum(own[0, 0] * own[1, 1], 1e-300))
+            return lines, parameters, (1 + correlation) * np.array([own[0, 0], own[1, 1]])
+        # No drift is applied, but one that is too small to see would add up in time.
+        unseen = own[1, 1] + parameters[1] ** 2
+        unseen = np.where(timed, unseen, unseen.max())
+    parameters = np.array([_from_zero(steady, readings)[0], none])
+    return steady, parameters, np.array([_own_covariances(steady)[0, 0], unseen])
 
 
 def _readings(sightings: Sequence[Sighting]) -> tuple[Readings, float, float]:
@@ -152,7 +155,7 @@ def _readings(sightings: Sequence[Sighting]) -> tuple[Readings, float, float]:
 
 def _from_zero(lines: Lines, readings: Readings) -> RealArray:
     """(K, N) counted from the transmitter's clock if that was seen, or else from the mean."""
-    used = lines.kept.any(axis=0)
+    used = lines.fitted
     anchor = -1 if used[-1] else int(used.argmax())
     parameters = lines.parameters - lines.parameters[:, [anchor]]
     parameters[0] = wrapped(parameters[0], readings.period_m)
@@ -168,7 +171,7 @@ def _own_covariances(lines: Lines) -> RealArray:
     (C_nn - trace C / (N (N - 1))) N / (N - 2). It may find one clock perfect beside much worse
     ones, so each is given a share of C_nn at least.
     """
-    used = np.flatnonzero(lines.kept.any(axis=0))
+    used = np.flatnonzero(lines.fitted)
     count, terms = len(used), len(lines.parameters)
     own = np.zeros((terms, terms, len(lines.kept.T)))
     if count < 2:
@@ -188,7 +191,7 @@ def _own_covariances(lines: Lines) -> RealArray:
 
 
 def _warnings(lines: Lines, heard: BoolArray, rejected: Sequence[int]) -> Iterable[str]:
-    calibrated = lines.kept.any(axis=0)
+    calibrated = lines.fitted
     for node in np.flatnonzero(~calibrated[:-1]).tolist():
         cause = (
             "too few of its ranges agree. Check its clock's lock, its position and its view"
@@ -202,7 +205,9 @@ def _warnings(lines: Lines, heard: BoolArray, rejected: Sequence[int]) -> Iterab
             "delays are calibrated. Set transmit_time_known to false."
         )
     if rejected:
-        listed = ", ".join(map(str, rejected[:_MOST_LISTED])) + ", ..." * (len(rejected) > 10)
+        listed = ", ".join(map(str, rejected[:_MOST_LISTED])) + ", ..." * (
+            len(rejected) > _MOST_LISTED
+        )
         yield (
             f"Left out {len(rejected)} of {len(heard)} frames, as unheard or as contradicting the "
             f"rest: {listed} (counted from 0)."

@@ -49,6 +49,11 @@ class Lines:
     freedom: int
     jitter_m2: float
 
+    @property
+    def fitted(self) -> BoolArray:
+        """(N,) the clocks that have a line."""
+        return np.asarray(self.kept.any(axis=0))
+
 
 def fit_lines(readings: Readings, with_drift: bool) -> Lines:
     """Start from lines that outliers cannot move, then gate and fit by least squares in turn."""
@@ -124,7 +129,7 @@ def _rough_line(
 def _residuals(readings: Readings, parameters: RealArray) -> RealArray:
     """(F, N) from the lines and from each frame's middle clock; 0 where nothing was measured."""
     heard = np.isfinite(readings.variances_m2)
-    misses_m = readings.values_m - _basis(readings, len(parameters)) @ parameters
+    misses_m: RealArray = readings.values_m - _basis(readings, len(parameters)) @ parameters
     turns = np.exp(2j * np.pi * misses_m / readings.period_m) * heard
     around_m = np.angle(turns.sum(axis=1, keepdims=True)) * readings.period_m / (2 * np.pi)
     misses_m = wrapped(misses_m - around_m, readings.period_m)
@@ -132,7 +137,10 @@ def _residuals(readings: Readings, parameters: RealArray) -> RealArray:
 
 
 def _row_medians(values: RealArray, chosen: BoolArray) -> RealArray:
-    return np.asarray(np.ma.median(np.ma.array(values, mask=~chosen), axis=1).filled(0)[:, None])
+    """(F, 1) of the chosen values; 0 if there are none."""
+    none = ~chosen.any(axis=1, keepdims=True)
+    gapped = np.where(none, 0, np.where(chosen, values, np.nan))
+    return np.asarray(np.nanmedian(gapped, axis=1, keepdims=True))
 
 
 def _spreads_m2(readings: Readings) -> RealArray:

@@ -67,12 +67,13 @@ def clue_from(fix: FixDict, last: Clue | None) -> Clue:
     if len(position) not in (2, 3):
         raise InputError(f"position_m has {len(position)} coordinates. Give 2 or 3.")
     origin_m = last.origin_m if last else position
-    stated = _covariance(fix, "covariance_m2", len(position), last and len(last.stated_m2))
+    searched = len(last.stated_m2) if last else None
+    stated = _covariance(fix, "covariance_m2", len(position), searched)
     d = len(stated)
     peak = stated
     if fix.get("peak_covariance_m2"):
         peak = _covariance(fix, "peak_covariance_m2", len(position), d)
-    others = np.empty((0, len(position)))
+    others: RealArray = np.empty((0, len(position)))
     if fix.get("alternatives_m"):
         others = _numbers(fix, "alternatives_m", (-1, len(position)))[:_MOST_ALTERNATIVES]
     for key in ("position_deg", "true_position_m"):
@@ -94,9 +95,10 @@ def clue_from(fix: FixDict, last: Clue | None) -> Clue:
         np.vstack([means, means]),
         np.concatenate([shapes, _TAIL_VARIANCE * shapes]),
     )
-    # A faint fix is as likely noise as not, and then anywhere in the scene, as its uncertainty says.
-    reach_m = max(math.sqrt(stated.trace()), 10 * math.sqrt(sharp.trace()))
-    reach_m = math.sqrt(stated.trace()) if faint else max(reach_m, _STRAY_REACH_M)
+    # A faint fix is as likely noise as not, and then anywhere within its uncertainty.
+    reach_m = math.sqrt(stated.trace())
+    if not faint:
+        reach_m = max(reach_m, 10 * math.sqrt(sharp.trace()), _STRAY_REACH_M)
     stray = (1.0 if faint else _STRAY_SHARE) / (2 * reach_m) ** d
     offset_hz = fix.get("carrier_offset_hz")
     if offset_hz is not None:

@@ -17,7 +17,8 @@ from ofdmloc._model.fix import Fix
 from ofdmloc._model.frame import Frame
 from ofdmloc._track.clue import Clue, FixDict, clue_from
 from ofdmloc._track.motion import WALKING_TO_DRIVING, steady_motion
-from ofdmloc._track.tracker import Step, Tracker, smoothed
+from ofdmloc._track.smoothing import smoothed
+from ofdmloc._track.tracker import Step, Tracker
 
 _MAX_ACCELERATION_MPS2 = 1e4
 _MAX_INTERVAL_S = 1e6
@@ -115,7 +116,7 @@ def track(
 def nth_time_s(index: int, interval_s: float) -> float:
     if not 0 < interval_s <= _MAX_INTERVAL_S:
         raise InputError(
-            f"interval_s is {interval_s!r}, but it should be over 0, and {_MAX_INTERVAL_S:g} at most."
+            f"interval_s is {interval_s!r}, but it should be over 0, up to {_MAX_INTERVAL_S:g}."
         )
     return index * interval_s
 

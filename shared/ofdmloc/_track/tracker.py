@@ -1,14 +1,14 @@
 """Which transmitter each fix is of: tracks are guessed, confirmed, kept and lost."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ofdmloc._model.types import RealArray
 from ofdmloc._track.clue import Clue
-from ofdmloc._track.motion import Belief, Mixture, Mode, product
+from ofdmloc._track.motion import Belief, Mixture, Mode
 
 _CONFIRMING_FIXES = 3
 _CONFIRMING_NATS = 12.0
@@ -17,7 +17,7 @@ _FAINT_LEAD = 3.0
 _MOST_GUESSES = 12
 _MOST_TRACKS = 64
 # A track is lost once it has gone without a fix for this long, while this many came.
-_LOST_AFTER_S = 5.0
+LOST_AFTER_S = 5.0
 _LOST_AFTER_FIXES = 10
 _ACTIVITY_DECAY = 0.85
 _LASTING_DECAY = 0.8
@@ -108,14 +108,14 @@ class Tracker:
 
     def _is_lost(self, track: Track, clue: Clue) -> bool:
         missed = self._index - track.taken[-1]
-        return missed > _LOST_AFTER_FIXES and clue.time_s - track.belief.time_s > _LOST_AFTER_S
+        return missed > _LOST_AFTER_FIXES and clue.time_s - track.belief.time_s > LOST_AFTER_S
 
     def _claims(self, tracks: Iterable[Track], clue: Clue) -> list[tuple[Track, Track]]:
         """Each track whose fix this is more likely than stray, before and after; the best first."""
         found = []
         for track in tracks:
             if _same_carrier(track, clue):
-                belief, density = _updated(track.belief.at(clue.time_s), clue)
+                belief, density = updated(track.belief.at(clue.time_s), clue)
                 if density > clue.stray:
                     after = self._extended(track, clue, belief, math.log(density / clue.stray))
                     # A guess is as good as all its fixes. Only settled tracks know their side.
@@ -174,7 +174,7 @@ class Tracker:
         return track
 
 
-def _updated(belief: Belief, clue: Clue) -> tuple[Belief, float]:
+def updated(belief: Belief, clue: Clue) -> tuple[Belief, float]:
     """A clear fix is taken whole or not at all: a trace of doubt would drag a fine track."""
     return belief.given(clue.places, clue.stray if clue.faint else 0.0)
 
@@ -195,53 +195,3 @@ def _same_state(one: Track, other: Track) -> bool:
     (mean, covariance), (rival, spread) = one.belief.states.moments, other.belief.states.moments
     distance = (mean - rival) @ np.linalg.solve(covariance + spread, mean - rival)
     return bool(distance <= _SAME_STATE_SIGMAS**2)
-
-
-def smoothed(steps: Sequence[Step], modes: tuple[Mode, ...]) -> list[Step]:
-    """Each track again, from its fixes before a frame and after it: a filter from either end."""
-    steps = list(steps)
-    following = None
-    for index in reversed(range(len(steps))):
-        step = steps[index]
-        for earlier in step.adopted[:-1]:
-            adopted = replace(step, clue=steps[earlier].clue, adopted=())
-            steps[earlier] = adopted
-        if step.number is not None:
-            following = step
-        elif following and following.clue.time_s - step.clue.time_s <= _LOST_AFTER_S:
-            steps[index] = replace(following, clue=step.clue, used=False, adopted=())
-    by_track: dict[int, list[int]] = {}
-    for index, step in enumerate(steps):
-        if step.number is not None:
-            by_track.setdefault(step.number, []).append(index)
-    for indices in by_track.values():
-        own = [steps[index] for index in indices]
-        forward, backward = _filtered(own, modes), _filtered(own[::-1], modes)[::-1]
-        for index, (_, earlier), (later, both) in zip(indices, forward, backward, strict=True):
-            states = product(earlier, later) if earlier and later else earlier or both
-            steps[index] = replace(steps[index], states=states or steps[index].states)
-    return steps
-
-
-def _filtered(
-    steps: Sequence[Step], modes: tuple[Mode, ...]
-) -> list[tuple[Mixture | None, Mixture | None]]:
-    """The states before and after each step's fix. None until the first fix that was used."""
-    belief, states = None, []
-    for step in steps:
-        clue, before = step.clue, None
-        if belief is not None:
-            belief = before = belief.at(clue.time_s)
-            if step.used:
-                belief = _updated(belief, clue)[0]
-        elif step.used:
-            belief = Belief.first(modes, clue.time_s, _nearest_first(clue.places, step))
-        states.append((before.states if before else None, belief.states if belief else None))
-    return states
-
-
-def _nearest_first(places: Mixture, step: Step) -> Mixture:
-    """A fix's places, beginning with the one on the track."""
-    track_m = step.states.moments[0][: places.means.shape[1]]
-    order = np.argsort(np.linalg.norm(places.means - track_m, axis=1), kind="stable")
-    return Mixture(places.weights[order], places.means[order], places.covariances[order])
