@@ -134,8 +134,7 @@ def report(title, rows, listed):
     )
 
 
-def given(arguments):
-    data = Path(os.environ["OFDMLOC_DATA"], "recordings")
+def given_rows(data, method):
     for name, waveform, rate_hz in (
         ("wifi-hall", "wifi", WIFI_HZ),
         ("nr-yard", data / "nr-yard" / "waveform.npz", 15.36e6),
@@ -143,11 +142,14 @@ def given(arguments):
         truth = json.loads((data / name / "expected.json").read_text())
         frames = list(ofdmloc.demodulate(data / name, waveform, data / name / "nodes.csv"))
         starts_s = np.array(truth["start_samples"]) / rate_hz
-        rows = scored(
-            frames, starts_s, truth["bound_m"], truth["true_position_m"], arguments.method
-        )
+        rows = scored(frames, starts_s, truth["bound_m"], truth["true_position_m"], method)
         rows[:, 0] = [frame.data_observations.shape[2] - 1 for frame in frames]
-        report(name, rows, len(starts_s))
+        yield name, rows, len(starts_s)
+
+
+def given(arguments):
+    for result in given_rows(Path(os.environ["OFDMLOC_DATA"], "recordings"), arguments.method):
+        report(*result)
 
 
 def through_the_air(rng):

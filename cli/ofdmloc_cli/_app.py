@@ -6,6 +6,7 @@ import typer
 
 from ofdmloc import OfdmlocError, __version__
 from ofdmloc_cli._commands import (
+    calibrate,
     cpu,
     demo,
     demodulate,
@@ -17,6 +18,7 @@ from ofdmloc_cli._commands import (
     reproduce,
     simulate,
     sweep,
+    track,
     up,
 )
 from ofdmloc_cli._launcher import exit_when_stdin_closes
@@ -61,6 +63,8 @@ app.command()(simulate.simulate)
 app.command()(record.record)
 app.command()(demodulate.demodulate)
 app.command()(locate.locate)
+app.command()(calibrate.calibrate)
+app.command()(track.track)
 app.command()(sweep.sweep)
 app.command()(frontier.frontier)
 app.command()(reproduce.reproduce)

@@ -32,7 +32,7 @@ from ofdmloc._model.scenario import Scenario
 from ofdmloc._objective import objective
 from ofdmloc._observe.emulator import simulate
 from ofdmloc._sweep import sweep
-from ofdmloc._track import calibrate
+from ofdmloc._track import TrackPoint, calibrate, save_track, track
 
 __version__ = RELEASE
 
@@ -47,6 +47,7 @@ __all__ = [
     "OfdmlocError",
     "Recorded",
     "Scenario",
+    "TrackPoint",
     "calibrate",
     "cramer_rao_bounds",
     "demodulate",
@@ -61,8 +62,10 @@ __all__ = [
     "record",
     "save_calibration",
     "save_frame",
+    "save_track",
     "simulate",
     "sweep",
+    "track",
     "transports",
     "warm_up",
 ]

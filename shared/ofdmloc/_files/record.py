@@ -215,8 +215,10 @@ def _meta(scenario: Scenario, node: int, recorder: Recorder, slots: list[_Slot])
 
 def _site(scenario: Scenario) -> str:
     layout = layout_of(scenario)
-    keys = {
-        "node_positions_m": layout.node_positions_m.tolist(),
+    nodes: dict[str, Any] = {"node_positions_m": layout.node_positions_m.tolist()}
+    if origin := layout.origin_deg:
+        nodes = {"node_positions_deg": [to_degrees(at, origin) for at in layout.node_positions_m]}
+    keys = nodes | {
         "scene_center_m": layout.scene_center_m.tolist(),
         "scene_radius_m": layout.scene_radius_m,
         "transmitter_height_m": layout.transmitter_height_m,

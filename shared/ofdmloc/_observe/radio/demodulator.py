@@ -20,7 +20,7 @@ from ofdmloc._observe.received import Received, power
 
 # Windows open this share of a prefix early: filters ring before a path, and echoes follow it.
 _EARLY = 0.3
-_DC_CONTEXT = 2048
+_DC_CONTEXT, _DC_BLOCK = 2048, 64
 _GUARD_BINS = 6
 # Subcarriers whose channels are taken as one, when their data is raised to the fourth power.
 _COHERENT = 6
@@ -126,9 +126,14 @@ def _without_dc(stretch: Stretch, format_: Format, start: float) -> tuple[Comple
     count = math.ceil(format_.duration_s * stretch.rate_hz) + 2 * _DC_CONTEXT
     samples = stretch.read(first, count).astype(np.complex128)
     real = samples[max(-first, 0) : max(stretch.count - first, 0)]
-    # A subcarrier at DC has a mean of its own, which must stay unless the offset outweighs it.
-    if len(real) and abs(real.sum()) ** 2 > 16 * np.vdot(real, real).real:
-        real -= real.mean()
+    blocks = real[: len(real) // _DC_BLOCK * _DC_BLOCK].reshape(-1, _DC_BLOCK)
+    means = blocks.mean(axis=1)
+    variances = power(blocks - means[:, None]).mean(axis=1)
+    if variances.any():
+        # Quiet blocks show DC best. A subcarrier there has a mean too, which must stay.
+        weights = np.divide(_DC_BLOCK, variances, where=variances > 0, out=np.zeros(len(means)))
+        if abs(weights @ means) ** 2 > 16 * weights.sum():
+            real -= weights @ means / weights.sum()
     return samples, first
 
 

@@ -105,20 +105,27 @@ class Described(Waveform):
         samples = stretch.read(first, -(-(count + length) // hop) * hop + size)
         samples = samples - samples.mean()
         samples /= max(float(np.abs(samples).max()), 1e-36)
-        spectra = np.fft.fft(sliding_window_view(samples, block)[::hop])
+        spectra = np.fft.fft(sliding_window_view(samples, block)[::hop], norm="ortho")
         filters, band = _filters(self, size)
-        in_band = np.cumsum(power(np.fft.ifft(spectra * band)), axis=1)
-        energies = (in_band[:, size:] - in_band[:, :hop]).ravel()
-        weights = (1 / (energies + 1e-7 * energies.max() + 1e-30)).astype(np.float32)
+        # Fresh arrays of this size cost as much as the transforms, so two are used throughout.
+        work, explained = np.empty_like(spectra), np.empty((len(spectra), hop), np.float32)
+
+        def filtered(response: ComplexArray | RealArray) -> ComplexArray:
+            return np.fft.ifft(np.multiply(spectra, response, out=work), out=work)
+
+        in_band = np.cumsum(np.square(np.abs(filtered(band))), axis=1, dtype=float)
+        energies = (in_band[:, size:] - in_band[:, :hop]).astype(np.float32)
+        weights = 1 / (energies + (1e-7 * energies.max() + 1e-30))
         places = np.rint(self._format.starts_s[self._symbols] * stretch.rate_hz).astype(int)
-        best, offsets = np.zeros(count, np.float32), np.zeros(count, np.int8)
+        (best, score), offsets = np.zeros((2, count), np.float32), np.zeros(count, np.int8)
         for index, offset in enumerate(self._offsets):
-            score = np.zeros(count, np.float32)
+            score[:] = 0
             for matched, place in zip(filters, places, strict=True):
                 shifted = np.roll(matched, round(offset * _BLOCK_SYMBOLS))
-                explained = np.abs(np.fft.ifft(spectra * shifted)[:, :hop]).ravel() ** 2 * weights
-                score += explained[place : place + count]
-            offsets[score > best] = index
+                np.square(np.abs(filtered(shifted)[:, :hop], out=explained), out=explained)
+                explained *= weights
+                score += explained.ravel()[place : place + count]
+            np.maximum(offsets, (score > best) * np.int8(index), out=offsets)
             np.maximum(best, score, out=best)
         return best / len(places), offsets
 

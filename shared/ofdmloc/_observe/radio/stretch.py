@@ -88,7 +88,9 @@ def _converted(
     beyond = np.clip((np.abs(kept) / len(spectrum) - passed) / (stopped - passed), 0, 1)
     converted = np.zeros(groups * up, np.complex64)
     converted[kept] = spectrum[kept] * (1 + np.cos(np.pi * beyond.astype(np.float32))) / 2
-    return np.fft.ifft(converted, norm="forward")[first - lead * up :][:count]
+    # An unscaled transform would run in double precision.
+    converted *= len(converted)
+    return np.fft.ifft(converted)[first - lead * up :][:count]
 
 
 def _smooth_size(least: int) -> int:

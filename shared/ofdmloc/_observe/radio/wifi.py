@@ -45,21 +45,24 @@ class Wifi(Waveform):
 
     def shape_of(self, stretch: Stretch, start: float, offset_hz: float) -> Shape | None:
         first, count, end = round(start), _FIRST_LOOK // 4, None
+        available = stretch.count - first
         while end is None:
             count *= 4
             samples = stretch.read(first, min(count, LONGEST + MARGIN))
-            samples = samples - samples[: stretch.count - first].mean()
+            # The training fields have no mean of their own.
+            samples = samples - samples[: TRAINING_START + 2 * SIZE].mean()
             steady = samples * rotation(-offset_hz / RATE_HZ, 0, len(samples))
-            end = _end(samples, steady, stretch.count - first)
-        if end > stretch.count - first - _EARLY:
-            return None
+            end = _end(samples, steady, available)
         kind = "legacy"
         if end > HT_DATA_START + SIZE // 2 and _is_ht(steady):
             kind = max(("ht", "ht_short_gi"), key=lambda kind: _prefix_fit(steady[:end], kind))
         data_start, period = KINDS[kind]
-        # The signal may be gone for good when it dips, so a symbol counts if most of it is there.
-        whole = min((end - data_start + period // 3), stretch.count - first - data_start) // period
-        return Shape(kind, max(whole, 0))
+        # A symbol counts if most of it is there.
+        symbols = max((end - data_start + period // 3) // period, 0)
+        spare = available - data_start - symbols * period
+        # Without some quiet after it, a frame is whole only if the samples end with a symbol.
+        whole = spare >= -1 and (available - end > period // 3 or spare <= _EARLY)
+        return Shape(kind, symbols) if whole else None
 
 
 def _end(samples: ComplexArray, steady: ComplexArray, available: int) -> int | None:

@@ -22,6 +22,8 @@ _PAIRS = 9
 _REPEATS = 0.3
 # Noise puts this share in four paths about once in e^20 tries; a frame at 0 dB puts 0.4 there.
 _PATHS, _IN_PATHS = 4, 0.28
+# Any other sequence that repeats is spread over all 64 delays.
+_DELAYS, _IN_DELAYS = 20, 0.6
 # The long training symbols are sought in these samples after a candidate's start.
 _FROM, _SPAN, _LAGS = 136, 256, 128
 _BEFORE, _ECHO_LEAD = 4, 8
@@ -75,21 +77,23 @@ def _confirmed(samples: ComplexArray, places: IntArray, cycles: RealArray) -> Fo
     pieces = sliding_window_view(samples, _SPAN)[places + _FROM]
     pieces -= pieces.mean(axis=1, keepdims=True)
     pieces *= _turns(-cycles, _SPAN) * (1 / (np.abs(pieces).max(axis=1, keepdims=True) + 1e-36))
-    matched = np.abs(np.fft.ifft(np.fft.fft(pieces) * _MATCHED))
+    matched = np.abs(np.fft.ifft(np.fft.fft(pieces, norm="ortho") * _MATCHED))
     profile = matched[:, : _LAGS + 1] * matched[:, SIZE : SIZE + _LAGS + 1]
     lags, fractions = _first_paths(profile)
     rows = np.arange(len(places))
     symbols = sliding_window_view(pieces, 2 * SIZE, axis=1)[rows, lags - _BEFORE]
-    spectra = np.fft.fft(symbols.reshape(-1, 2, SIZE)) * _SIGNS
+    spectra = np.fft.fft(symbols.reshape(-1, 2, SIZE), norm="ortho") * _SIGNS
     first, second = spectra[:, 0], spectra[:, 1]
     turn = np.vecdot(first, second)
     powers = spectra.real**2 + spectra.imag**2
     power = (powers[:, 0] + powers[:, 1]) / 2
     # Each subcarrier counts alike, so that no tone or band of noise can pose as a path.
-    taps = np.fft.ifft(spectra * (1 / np.sqrt(power + 1e-20))[:, None])[..., : 2 * _PERIOD]
-    unturned = np.exp(-1j * np.angle(turn))[:, None]
-    shared = np.sort((taps[:, 0].conj() * taps[:, 1] * unturned).real, axis=1)
-    real = shared[:, -_PATHS:].sum(axis=1) * (SIZE / len(_USED)) > _IN_PATHS
+    taps = np.fft.ifft(spectra * (1 / np.sqrt(power + 1e-20))[:, None])
+    unturned = np.exp(-1j * np.angle(turn))[:, None] * np.float32(SIZE / len(_USED))
+    shared = (taps[:, 0].conj() * taps[:, 1] * unturned).real
+    early = shared[:, :_DELAYS]
+    real = np.sort(early, axis=1)[:, -_PATHS:].sum(axis=1) > _IN_PATHS
+    real &= early.sum(axis=1) > _IN_DELAYS * shared.sum(axis=1)
     signal, total = np.abs(turn[real]), power[real].sum(axis=1)
     return Found(
         (places + _FROM - TRAINING_START + lags + fractions.astype(float))[real],
