@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofdmloc._files import values
-from ofdmloc._files.npz import read_npz
+from ofdmloc._files.containers import read_arrays
+from ofdmloc._files.keys import Wanted
 from ofdmloc._files.storage import FilePath, read_bytes
 from ofdmloc._model.channel_set import ChannelSet
 from ofdmloc._model.errors import InputError
@@ -23,7 +24,7 @@ _EARLY_SHARE, _EARLY_M = 1e-3, 0.5
 
 def channel_keys(path: FilePath, given: Mapping[str, Any]) -> dict[str, Any]:
     """The nodes, the paths and, unless `given` has it, a scene that holds every place."""
-    arrays, names = read_npz(read_bytes(path, _MAX_BYTES))
+    arrays, names = read_arrays(read_bytes(path, _MAX_BYTES), Wanted(_KEYS, _KEYS))
     if missing := [key for key in _KEYS if key not in arrays]:
         raise InputError(
             f"{missing[0]} is missing; it holds {', '.join(names)!r:.200}. "

@@ -1,7 +1,6 @@
 """Scenario files. Paths are followed here and nowhere else, so no request can name a file."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from ofdmloc._files.channels_file import channel_keys
 from ofdmloc._files.positions import Positions, read_positions
 from ofdmloc._files.storage import FilePath, blaming, check_version, read_bytes
 from ofdmloc._files.text import MAX_TEXT_BYTES, decode
+from ofdmloc._files.toml_text import read_toml
 from ofdmloc._model.degrees import to_local_meters
 from ofdmloc._model.errors import InputError, unknown_name
 from ofdmloc._model.limits import MAX_COORDINATE_M
@@ -40,15 +40,7 @@ def load_scenario(path: FilePath) -> Scenario:
 
 
 def _keys(text: str) -> dict[str, Any]:
-    try:
-        written = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        raise InputError(
-            f"It is not valid TOML: {error!s:.120}{f', in {line!r:.80}' if line else ''}. Write "
-            "each key once, as key = value, with a decimal point, and text in straight quotes."
-        ) from None
+    written = read_toml(text)
     check_version(written.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     keys, valid = {}, (*Scenario.model_fields, *FILE_KEYS)
     for key, value in written.items():

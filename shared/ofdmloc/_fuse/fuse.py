@@ -1,9 +1,9 @@
 """Step three of a fix: the CPU turns reports into a position. The truth has no way in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from time import perf_counter
+from functools import cache
 from typing import Self
 
 from ofdmloc._fuse.estimate import Estimate, Estimator, Problem
@@ -11,6 +11,7 @@ from ofdmloc._fuse.trust import assess
 from ofdmloc._model.degrees import to_degrees
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
+from ofdmloc._model.sharing import clock_s, off_the_clock
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Evidence
 from ofdmloc._report.transports import transport_named
@@ -35,24 +36,34 @@ class Fused:
 
 def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -> Fused:
     """Estimate the position from the problem's nodes. The ledger fills in the bytes."""
-    started = perf_counter()
+    started = clock_s()
     layout, plan = problem.layout, problem.plan
     estimate = estimator(evidence, problem)
-    uncertainty_m, warnings = assess(estimate, problem)
+    if not estimate.self_checked:
+        estimate = _check()(estimate, evidence, problem)
+    verdict = assess(estimate, problem)
     position = layout.position_at(estimate.point)
+    covariance_m2 = _rows(verdict.covariance, layout)
+    peak = estimate.covariance if estimate.peak_covariance is None else estimate.peak_covariance
+    peak_m2 = _rows(peak, layout)
+    residuals_m = [] if estimate.residuals_m is None else estimate.residuals_m.tolist()
+    by_node = zip(problem.nodes, residuals_m, strict=False)
     delay_s = None if layout.transmit_time_known else _common_delay_s(estimate, layout)
-    elapsed_ms = 1e3 * (perf_counter() - started)
+    elapsed_ms = 1e3 * (clock_s() - started)
     fix = Fix(
         method=plan.method,
         transport=plan.transport,
         position_m=tuple(position.tolist()),
-        uncertainty_m=uncertainty_m,
-        nodes_used=problem.nodes,
+        uncertainty_m=math.sqrt(max(sum(row[at] for at, row in enumerate(covariance_m2)), 0.0)),
+        covariance_m2=covariance_m2,
+        peak_covariance_m2=() if peak_m2 == covariance_m2 else peak_m2,
+        alternatives_m=tuple(tuple(layout.position_at(at).tolist()) for at in verdict.alternatives),
+        nodes_used=tuple(node for node in problem.nodes if node not in estimate.rejected),
         nodes_missing=tuple(sorted(set(range(layout.nodes)).difference(problem.nodes))),
-        warnings=warnings,
-        covariance_m2=tuple(
-            map(tuple, estimate.covariance[: layout.dimensions, : layout.dimensions].tolist())
-        ),
+        nodes_rejected=estimate.rejected,
+        node_residuals_m=tuple(late for node, late in by_node if node not in estimate.rejected),
+        warnings=tuple(caution.sentence for caution in verdict.cautions),
+        warning_codes=tuple(caution.code for caution in verdict.cautions),
         position_deg=layout.origin_deg and to_degrees(position, layout.origin_deg),
         payload_bytes_per_node=0,
         data_symbols=plan.data_symbols,
@@ -63,6 +74,20 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
         total_ms=elapsed_ms,
     )
     return Fused(fix, problem, estimate)
+
+
+@cache
+def _check() -> Callable[[Estimate, Sequence[Evidence], Problem], Estimate]:
+    with off_the_clock():
+        from ofdmloc._fuse.check.checking import checked
+    return checked
+
+
+def _rows(covariance: RealArray, layout: Layout) -> tuple[tuple[float, ...], ...]:
+    """Of the position, with a row for each coordinate. A height that was given has no error."""
+    dimensions, fixed = layout.dimensions, (0.0,) * (layout.coordinates - layout.dimensions)
+    rows = tuple((*row[:dimensions], *fixed) for row in covariance.tolist()[:dimensions])
+    return rows + ((0.0,) * layout.coordinates,) * len(fixed)
 
 
 def _common_delay_s(estimate: Estimate, layout: Layout) -> float:

@@ -1,11 +1,12 @@
 """How far a fix can be trusted: its uncertainty, and the warnings that go with it."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ofdmloc._fuse.estimate import Estimate, Problem
+from ofdmloc._fuse.estimate import Caution, Estimate, Problem
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import RealArray
 
@@ -13,47 +14,91 @@ _FALSE_ALARM_RATE = 1e-3
 _SIGMAS = 3.0
 # Mirror images are told apart by ranges; nodes this flat, in cells, leave those within a lobe.
 _FLAT_CELLS = 1.0
+_EDGE = Caution(
+    "edge",
+    "Edge of the search: the peak is at or past the edge of the scene, so the transmitter "
+    "may be outside it. Enlarge scene_radius_m or move scene_center_m.",
+)
+_NO_SIGNAL = Caution(
+    "no_signal",
+    "No signal: noise alone could give a peak this high, so the position may be anywhere. "
+    "Raise the SNR, or check the pilots and the scene.",
+)
 
 
-def assess(estimate: Estimate, problem: Problem) -> tuple[float, tuple[str, ...]]:
-    """The RMS error that the fix expects of itself, and what is wrong with it."""
-    layout = problem.layout
-    position = estimate.point[: layout.dimensions].tolist()
-    variance = sum(estimate.covariance.diagonal()[: layout.dimensions].tolist())
-    uncertainty_m = math.sqrt(max(variance, 0.0))
-    warnings = []
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Attributes:
+    covariance: (dimensions, dimensions) of the position's error.
+    alternatives: other points that fit as well.
+    """
 
-    mirror = _mirror_image(estimate.point, problem, uncertainty_m)
+    covariance: RealArray
+    cautions: list[Caution]
+    alternatives: list[RealArray]
+
+
+def assess(estimate: Estimate, problem: Problem) -> Verdict:
+    """Add what the geometry and the signal's strength say to what the estimate says of itself."""
+    layout, axes = problem.layout, slice(problem.layout.dimensions)
+    position, covariance = estimate.point[axes], estimate.covariance[axes, axes]
+    peak = covariance if estimate.peak_covariance is None else estimate.peak_covariance[axes, axes]
+    peak_m = math.sqrt(max(sum(peak.diagonal().tolist()), 0.0))
+    cautions, alternatives = [], []
+    silent = estimate.strength < _noise_ceiling(len(problem.nodes), _independent_trials(layout))
+
+    if estimate.rejected and len(estimate.rejected) < len(problem.nodes):
+        problem = problem.among(np.flatnonzero(~np.isin(problem.nodes, estimate.rejected)))
+    mirror = _mirror_image(estimate.point, problem, peak_m)
     if mirror is not None:
         shape = "on a line" if layout.dimensions == 2 else "in a plane"
-        place = ", ".join(f"{value:.2f}" for value in layout.position_at(mirror))
-        warnings.append(
-            f"Mirror solution: the nodes lie {shape}, so ({place}) fits as well. "
-            "Add a node off it, or keep the scene to one side."
+        alternatives.append(mirror)
+        cautions.append(
+            Caution(
+                "mirror",
+                f"Mirror solution: the nodes lie {shape}, so {_place(mirror, layout)} fits as well. "
+                "Add a node off it, or keep the scene to one side.",
+            )
         )
-        uncertainty_m = math.hypot(uncertainty_m, math.dist(position, mirror) / math.sqrt(2))
-
-    if max(map(abs, position)) >= layout.scene_radius_m:
-        warnings.append(
-            "Edge of the search: the peak is at or past the edge of the scene, so the transmitter "
-            "may be outside it. Enlarge scene_radius_m or move scene_center_m."
+    for rival in estimate.alternatives:
+        if all(
+            math.dist(rival[axes], known) > _SIGMAS * peak_m for known in (position, *alternatives)
+        ):
+            alternatives.append(rival[axes])
+    if (rivals := alternatives[mirror is not None :]) and not silent:
+        cautions.append(
+            Caution(
+                "alternative",
+                f"Another place fits as well: {', '.join(_place(at, layout) for at in rivals)}. "
+                "Add a node, or shrink the scene to hold only one of them.",
+            )
         )
+    for offset in (rival - position for rival in alternatives):
+        if (
+            2 * np.trace(covariance - peak) < 0.99 * offset @ offset
+        ):  # Unless it is counted already.
+            covariance = covariance + np.outer(offset, offset) / 2
 
+    if max(map(abs, position.tolist())) >= layout.scene_radius_m:
+        cautions.append(_EDGE)
     if 2 * layout.scene_radius_m > layout.unambiguous_range_m:
-        warnings.append(
-            f"Beyond the unambiguous range: the scene is {2 * layout.scene_radius_m:.4g} m across, "
-            f"but the pilots repeat every {layout.unambiguous_range_m:.4g} m. "
-            "Space them closer, or shrink the scene."
+        cautions.append(
+            Caution(
+                "range_ambiguity",
+                f"Beyond the unambiguous range: the scene is {2 * layout.scene_radius_m:.4g} m "
+                f"across, but the pilots repeat every {layout.unambiguous_range_m:.4g} m. "
+                "Space them closer, or shrink the scene.",
+            )
         )
+    if silent:
+        cautions.append(_NO_SIGNAL)
+        lacking_m2 = max(layout.scene_radius_m**2 - float(np.trace(covariance)), 0.0)
+        covariance = covariance + np.eye(len(position)) * lacking_m2 * (1 + 1e-12) / len(position)
+    return Verdict(covariance, [*cautions, *estimate.cautions], alternatives)
 
-    if estimate.strength < _noise_ceiling(len(problem.nodes), _independent_trials(layout)):
-        warnings.append(
-            "No signal: noise alone could give a peak this high, so the position may be anywhere. "
-            "Raise the SNR, or check the pilots and the scene."
-        )
-        uncertainty_m = max(uncertainty_m, layout.scene_radius_m)
 
-    return uncertainty_m, tuple(warnings)
+def _place(point: RealArray, layout: Layout) -> str:
+    return f"({', '.join(f'{value:.2f}' for value in layout.position_at(point))})"
 
 
 def _independent_trials(layout: Layout) -> float:

@@ -99,6 +99,15 @@ _TABLE = (
         work=lambda layout, plan: layout.nodes * min(2 * layout.index_span, 384) ** 3,
     ),
     Method(
+        "robust",
+        "For real signals: needs no constellation, and allows for echoes, drift and faulty nodes",
+        "robust:estimate",
+        preference=2,
+        frugal=True,
+        check=_demands.require_fast_search,
+        work=lambda layout, plan: layout.nodes * min(2 * layout.index_span, 384) ** 3,
+    ),
+    Method(
         "sketch",
         "One node sketches the data and the rest correlate against it: three rounds, few bytes",
         "sketch.fusion:estimate",

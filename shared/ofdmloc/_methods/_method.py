@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._model.errors import InputError
@@ -90,8 +90,7 @@ class Method:
     def estimate(self, evidence: Sequence[Evidence], problem: Problem, **later: Any) -> Estimate:
         """`later` is the evidence of rounds after the first."""
         if not self.on_node:
-            estimate: Estimate = self._function(evidence, problem, **later)
-            return estimate
+            return cast(Estimate, self._function(evidence, problem, **later))
         from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
 
         # Over a transport that carries the data, the CPU does each node's work for it.
@@ -101,4 +100,5 @@ class Method:
         ]
         decided = [item.decisions for item in reduced if isinstance(item, Sums)]
         decisions = tuple(symbols for symbols in decided if symbols is not None)
-        return replace(estimate_by_correlation(reduced, problem), decisions=decisions)
+        estimate = estimate_by_correlation(reduced, problem, exact=self.decisions is None)
+        return replace(estimate, decisions=decisions) if decisions else estimate

@@ -35,7 +35,10 @@ def decided_sums(nodes: Sequence[Samples], layout: Layout, plan: Plan, *, hard: 
     conjugates = symbols.conj()
     energy = layout.pilot_energy + float(np.vdot(symbols, symbols).real)
     sums = [node.pilot_sums + (conjugates * node.data).sum(axis=0) for node in nodes]
-    return [Sums(values, _noise(values, layout, energy), symbols) for values in sums]
+    return [
+        Sums(values, _noise(values, layout, energy), symbols, node)
+        for values, node in zip(sums, nodes, strict=True)
+    ]
 
 
 def _estimate_symbols(nodes: Sequence[Samples], layout: Layout, plan: Plan) -> ComplexArray:

@@ -8,7 +8,9 @@ from ofdmloc._report.evidence import Samples, Sums
 
 
 def pilot(samples: Samples, layout: Layout, plan: Plan) -> Sums:
-    return Sums(samples.pilot_sums * samples.pilot_weight**-0.5, layout.pilot_energy)
+    return Sums(
+        samples.pilot_sums * samples.pilot_weight**-0.5, layout.pilot_energy, source=samples
+    )
 
 
 def genie(samples: Samples, layout: Layout, plan: Plan) -> Sums:
@@ -16,4 +18,5 @@ def genie(samples: Samples, layout: Layout, plan: Plan) -> Sums:
     if samples.symbols is None:
         return pilot(samples, layout, plan)
     values = samples.pilot_sums + (samples.symbols.conj() * samples.data).sum(axis=0)
-    return Sums(values, layout.pilot_energy + float(np.vdot(samples.symbols, samples.symbols).real))
+    energy = layout.pilot_energy + float(np.vdot(samples.symbols, samples.symbols).real)
+    return Sums(values, energy, source=samples)

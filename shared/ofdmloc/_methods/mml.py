@@ -7,17 +7,13 @@ import numpy as np
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.kernels.data_term import data_term
 from ofdmloc._fuse.kernels.likelihood import pilot_gain_terms
-from ofdmloc._fuse.search.by_correlation import starting_spots
-from ofdmloc._fuse.search.climb import Terms, climb, covariance_at, spot_at, summits
+from ofdmloc._fuse.search.climb import Terms, estimate_from, spot_at, summits
 from ofdmloc._fuse.search.gaussian import gaussian_lobes
-from ofdmloc._fuse.search.node_powers import SumPowers
 from ofdmloc._fuse.search.paper import paper_search
+from ofdmloc._fuse.search.stack import stack_of
 from ofdmloc._fuse.search.tiles import Precision, alphabets_of, tiles_of
 from ofdmloc._model.types import ComplexArray, RealArray
 from ofdmloc._report.evidence import Samples
-
-# A lobe of the pilots that comes this near to their best may still win once the data are counted.
-_RIVAL_MARGIN_NATS = 8.0
 
 
 class Marginal:
@@ -32,14 +28,13 @@ class Marginal:
     def __init__(
         self, nodes: Sequence[Samples], problem: Problem, *, by_axis: bool, precision: Precision
     ) -> None:
-        layout = problem.layout
         self.problem = problem
-        self.energies = np.array([layout.pilot_energy * node.pilot_weight for node in nodes])
+        self._stack = stack = stack_of(nodes, problem)
+        self.pilots, self.energies, self.slots = stack.pilots, stack.energies, stack.slots.count
         self.priors = np.array([1 / node.snr for node in nodes])
-        sums = np.array([node.pilot_sums for node in nodes], np.complex128)
-        self.pilots = SumPowers(sums, self.energies, problem)
-        self.alphabets = alphabets_of(layout, problem.plan, by_axis, precision)
-        self._tiles = tiles_of(nodes, self.alphabets)
+        self.alphabets = alphabets_of(problem.layout, problem.plan, by_axis, precision)
+        exact = precision is np.float64
+        self._tiles = tiles_of(stack.data, stack.slots.used.astype(float)) if exact else stack.tiles
 
     def data_term(
         self, steering: ComplexArray, gains: ComplexArray
@@ -73,17 +68,14 @@ class Marginal:
         At high SNR the objective ripples, as a wrong range turns symbols onto their neighbors. The
         pilots' own maxima lie inside the central ripple, which grid points need not.
         """
-        pilots, problem = self.pilots, self.problem
-        lobes, decisive = starting_spots(pilots, problem, _RIVAL_MARGIN_NATS)
-        peaks = [climb(pilots.terms, lobe, problem, [], roughly=True) for lobe in lobes]
-        starts: dict[tuple[int, ...], tuple[RealArray, ComplexArray | None]] = {}
-        for peak in filter(None, peaks):
-            place = tuple(round(10 * x / problem.layout.resolution_m) for x in peak.point.tolist())
-            starts.setdefault(place, (peak.point, None))
-        if decisive or not self.alphabets.count:
-            return list(starts.values())
-        more = gaussian_lobes(pilots, self._tiles, self.alphabets.count, problem, rounds)
-        return [*starts.values(), *more]
+        peaks, decisive = self._stack.pilot_peaks
+        starts: list[tuple[RealArray, ComplexArray | None]] = [(peak, None) for peak in peaks]
+        if decisive or not self.slots:
+            return starts
+        return [
+            *starts,
+            *gaussian_lobes(self.pilots, self._tiles, self.slots, self.problem, rounds),
+        ]
 
 
 def square_qam(nodes: Sequence[Samples], problem: Problem) -> Estimate:
@@ -98,10 +90,11 @@ def _estimate(nodes: Sequence[Samples], problem: Problem, *, by_axis: bool) -> E
     if problem.plan.search == "paper":
         marginal = Marginal(nodes, problem, by_axis=by_axis, precision=np.float64)
         point = paper_search(marginal.score, problem, marginal.pilots.anchors[0])
-        best = spot_at(marginal.terms, point, problem)
+        found = [spot_at(marginal.terms, point, problem)]
     else:
         marginal = Marginal(nodes, problem, by_axis=by_axis, precision=np.float32)
         starts = [spot_at(marginal.terms, point, problem) for point, _ in marginal.starts(rounds=0)]
-        best = summits(marginal.terms, starts, problem)[0]
-    strength = marginal.pilots.strength(best.variables)
-    return Estimate(best.point, covariance_at(best, problem), strength, marginal.score)
+        found = summits(marginal.terms, starts, problem)
+    strength = marginal.pilots.strength(found[0].variables)
+    likelihood = found[0].terms.value - marginal.alphabets.silence
+    return estimate_from(found, problem, strength, marginal.score, likelihood=likelihood)

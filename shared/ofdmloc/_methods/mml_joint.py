@@ -1,13 +1,12 @@
 """`mml_joint`: the data marginalized, position and gains maximized together."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.kernels.likelihood import free_gain_terms
-from ofdmloc._fuse.search.climb import Terms, covariance_at, spot_at, summits
+from ofdmloc._fuse.search.climb import Terms, estimate_from, spot_at, summits
 from ofdmloc._methods.mml import Marginal
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Samples
@@ -18,7 +17,6 @@ _EIGENVECTOR_ROUNDS = 3
 def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
     layout, count = problem.layout, len(nodes)
     marginal = Marginal(nodes, problem, by_axis=True, precision=np.float32)
-    alphabets = marginal.alphabets
 
     def terms(variables: RealArray) -> Terms:
         gains = variables[count:].view(np.complex128)
@@ -32,7 +30,7 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
             marginal.priors,
             layout.mean_square_wavenumber,
             gains,
-            alphabets.count,
+            marginal.slots,
             layout.constellation.mean_energy,
         )
         return Terms(pilot_value + data_value, gradient, curvature)
@@ -43,15 +41,11 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
             pilots = marginal.pilots.correlate(problem.ranges_m(point[None])[0])[1]
             gains = pilots[:, 0] / marginal.energies
         starts.append(spot_at(terms, point, problem, gains.view(np.float64)))
-    best = summits(terms, starts, problem)[0]
+    found = summits(terms, starts, problem)
 
     def score_at_these_gains(candidates: RealArray) -> RealArray:
-        fitted = best.variables[count:]
+        fitted = found[0].variables[count:]
         return np.array([terms(np.concatenate([ranges, fitted])).value for ranges in candidates])
 
-    # With no signal, every term of a slot's sum is 1.
-    sizes = [side**2 if side > 0 else -side for side in alphabets.sides.tolist()]
-    shipped = [np.count_nonzero(slots) for slots in alphabets.slots]
-    silence = sum(number * math.log(size) for number, size in zip(shipped, sizes, strict=True))
-    strength = best.terms.value - silence
-    return Estimate(best.point, covariance_at(best, problem), strength, score_at_these_gains)
+    strength = found[0].terms.value - marginal.alphabets.silence
+    return estimate_from(found, problem, strength, score_at_these_gains, likelihood=strength)

@@ -167,6 +167,10 @@ class Layout:
         return np.sqrt(np.where(self.pilot_energies > 0, self.pilot_energies, 1.0))
 
     @cached_property
+    def piloted_subcarriers(self) -> int:
+        return int(np.count_nonzero(self.pilot_energies))
+
+    @cached_property
     def pilot_energy(self) -> float:
         return float(self.pilot_energies.sum())
 

@@ -17,6 +17,7 @@ class Plan:
         data_symbols: how many of the first data symbols a node ships.
         data_subcarriers: on how many subcarriers, counted inward from the band's edges.
         pilot_bits: for `iq`, the bits of a real number in the pilot sums, or PILOTS_AS_PEAK.
+            For `sketch`, those of a real number in the sketch.
     """
 
     method: str

@@ -5,8 +5,6 @@ import numpy as np
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import ComplexArray, IntArray
 
-_NEWTON_STEPS = 3
-
 
 def table_size(layout: Layout, oversampling: int = 8) -> int:
     """A power of two, with at least that many entries for each resolution cell."""
@@ -33,11 +31,13 @@ def correlation_table(sums: ComplexArray, layout: Layout, oversampling: int = 8)
     return np.asarray(ifft(spectrum, norm="forward", overwrite_x=True))
 
 
-def strongest_path(sums: ComplexArray, layout: Layout, node: int) -> tuple[float, complex]:
-    """The range, among those that the scene allows, where |c| peaks, and c there."""
+def strongest_path(
+    sums: ComplexArray, layout: Layout, node: int | None = None, steps: int = 3
+) -> tuple[float, complex]:
+    """The range where |c| peaks, and c there. For a given node, among those that the scene allows."""
     magnitudes = np.abs(correlation_table(sums, layout))
     step_m = layout.period_m / len(magnitudes)
-    nearest_m, farthest_m = layout.range_limits_m(node)
+    nearest_m, farthest_m = (0.0, layout.period_m) if node is None else layout.range_limits_m(node)
     first, count = int(nearest_m / step_m), int((farthest_m - nearest_m) / step_m) + 3
     if not layout.transmit_time_known or count > len(magnitudes):
         count = len(magnitudes)
@@ -45,7 +45,7 @@ def strongest_path(sums: ComplexArray, layout: Layout, node: int) -> tuple[float
     range_m = step_m * (first + int(allowed.argmax()))
     phases = 1j * layout.wavenumbers
     derivatives = np.array([sums, phases * sums, phases**2 * sums])
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         value, slope, bend = (derivatives @ np.exp(phases * range_m)).tolist()
         concavity = -(abs(slope) ** 2) - (value.conjugate() * bend).real
         if concavity > 0:

@@ -1,12 +1,14 @@
 """What a node holds or ships, in units of its own noise amplitude, so that scale never matters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.types import ComplexArray, RealArray
+from ofdmloc._report.sounding import Soundings
 
 # Single precision resolves no more than this SNR.
 _MAX_SAMPLE_SNR = 1e14
@@ -25,6 +27,8 @@ class Samples:
         snr: channel variance over noise variance.
         pilot_weight: noise on the data over noise on the pilots; quantization moves it from 1.
         symbols: (D, Q) what was sent, for a genie alone.
+        coarseness: the share of the noise that is a quantizer's, which is not quite random.
+        memo: what has been worked out from these samples, for other methods on the same frame.
     """
 
     pilot_sums: ComplexArray
@@ -32,6 +36,8 @@ class Samples:
     snr: float
     pilot_weight: float = 1.0
     symbols: ComplexArray | None = None
+    coarseness: float = 0.0
+    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +48,14 @@ class Sums:
         values: (Q,) Y[q] = sum_l conj(S[q, l]) y[q, l].
         noise: the variance of their correlation with a steering vector.
         decisions: (D, Q) the symbols that were taken as sent, if any. They are never shipped.
+        source: on a node, what they were summed from. sounding: at the CPU, that of its pilots.
     """
 
     values: ComplexArray
     noise: float
     decisions: ComplexArray | None = None
+    source: Samples | None = None
+    sounding: Soundings | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,7 @@ class Phi:
 
     values: RealArray
     noise: float
+    sounding: Soundings | None = None
 
 
 Evidence = Samples | Sums | Phi

@@ -1,7 +1,7 @@
 """Step two of a fix: a node turns its observation into bytes, and the CPU reads them back."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import msgpack
@@ -9,7 +9,8 @@ import msgpack
 from ofdmloc._model.errors import WireError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan, Question
-from ofdmloc._report.evidence import Evidence, Samples, Sums
+from ofdmloc._report.evidence import Evidence, Phi, Samples, Sums
+from ofdmloc._report.sounding import pack_sounding, unpack_sounding
 from ofdmloc._report.transports import Packed, Shipment, transport_named
 
 WIRE_VERSION = 1
@@ -32,6 +33,10 @@ def encode(
     """The body of a node's reply. `tag` proves which request it answers."""
     packed = transport_named(plan.transport).pack(prepared, Shipment(layout, plan, node))
     envelope = {"version": WIRE_VERSION, "node": node, "payload": packed.payload, **packed.scalars}
+    if isinstance(prepared, Sums) and (source := prepared.source) is not None:
+        if "sounding" not in source.memo:
+            source.memo["sounding"] = pack_sounding(source.pilot_sums, layout)
+        envelope["fit"] = source.memo["sounding"]
     return bytes(msgpack.packb(envelope if tag is None else envelope | {"for": tag}))
 
 
@@ -60,6 +65,8 @@ def decode(body: bytes, layout: Layout, plan: Plan, node: int, tag: int | None =
         raise WireError(f"wrong shape: {found}, but {plan.transport} has {expected} B")
     scalars = {name: _positive(envelope, name) for name in transport.scalars}
     evidence = transport.unpack(Packed(payload, scalars), Shipment(layout, plan, node))
+    if "fit" in envelope and isinstance(evidence, Sums | Phi):  # Release 0.1 gives none.
+        evidence = replace(evidence, sounding=unpack_sounding(envelope["fit"]))
     return Report(node, evidence, len(payload))
 
 

@@ -73,7 +73,7 @@ def cross_products(tiles: RealArray, pairs: IntArray) -> RealArray:
 
 
 @helper
-def _aligned_rows(rows: int, like: RealArray) -> RealArray:
+def aligned_rows(rows: int, like: RealArray) -> RealArray:
     """Scratch whose rows do not straddle cache lines."""
     spare = np.empty((rows + 1) * LANES, like.dtype)
     skip = (-np.intp(spare.ctypes.data) % 64) // like.itemsize
@@ -81,7 +81,23 @@ def _aligned_rows(rows: int, like: RealArray) -> RealArray:
 
 
 @helper
-def _combine(tiles: RealArray, block: int, combiner: RealArray, combined: RealArray) -> None:
+def fill_combiner(
+    combiner: RealArray, steering: ComplexArray, gains: ComplexArray, scale: float, first: int
+) -> None:
+    """Two rows for each node: scale conj(H) on the LANES subcarriers from `first`, 0 past the end."""
+    for node in range(len(gains)):
+        store(combiner, 2 * node, filled(combiner, 0.0))
+        store(combiner, 2 * node + 1, filled(combiner, 0.0))
+        gain = gains[node].conjugate() * scale
+        for lane in range(min(LANES, steering.shape[1] - first)):
+            weight = gain * steering[node, first + lane]
+            combiner[2 * node * LANES + lane] = weight.real
+            combiner[(2 * node + 1) * LANES + lane] = weight.imag
+
+
+@helper
+def combine(tiles: RealArray, block: int, combiner: RealArray, combined: RealArray) -> None:
+    """Two rows for each symbol: the sum over the nodes of combiner times sample."""
     nodes, symbols = tiles.shape[1:3]
     for symbol in range(symbols):
         real = imaginary = real_rest = imaginary_rest = filled(tiles, 0.0)
@@ -98,7 +114,7 @@ def _combine(tiles: RealArray, block: int, combiner: RealArray, combined: RealAr
 
 
 @helper
-def _add(array: RealArray, row: int, value: Any) -> None:
+def add_to(array: RealArray, row: int, value: Any) -> None:
     store(array, row, load(array, row) + value)
 
 
@@ -108,18 +124,18 @@ def _accumulate(
 ) -> None:
     peak, total, mean_i, mean_q, variance, turned = posterior
     mean_i, mean_q = weight * mean_i, weight * mean_q
-    _add(means, 2 * symbol, mean_i)
-    _add(means, 2 * symbol + 1, mean_q)
+    add_to(means, 2 * symbol, mean_i)
+    add_to(means, 2 * symbol + 1, mean_q)
     # Multiply the sums and take one logarithm at the end.
     product = load(sums, MANTISSA) * (1.0 + weight * (total - 1.0))
     store(sums, MANTISSA, mantissa(product))
-    _add(sums, LOG2, exponent(product))
-    _add(sums, PEAK, weight * peak)
-    _add(sums, KNOWN, mean_i * mean_i + mean_q * mean_q)
-    _add(sums, UNKNOWN, weight * variance)
+    add_to(sums, LOG2, exponent(product))
+    add_to(sums, PEAK, weight * peak)
+    add_to(sums, KNOWN, mean_i * mean_i + mean_q * mean_q)
+    add_to(sums, UNKNOWN, weight * variance)
     aligned = mean_i * load(combined, 2 * symbol) + mean_q * load(combined, 2 * symbol + 1)
-    _add(sums, ALIGNED, aligned)
-    _add(sums, TURNED, weight * turned)
+    add_to(sums, ALIGNED, aligned)
+    add_to(sums, TURNED, weight * turned)
 
 
 @kernel
@@ -149,8 +165,8 @@ def data_term(
     power = 1e-20
     for gain in gains:
         power += gain.real**2 + gain.imag**2
-    combiner, combined = _aligned_rows(2 * nodes, tiles), _aligned_rows(2 * symbols, tiles)
-    means, sums = _aligned_rows(2 * symbols, tiles), _aligned_rows(_ROWS, tiles)
+    combiner, combined = aligned_rows(2 * nodes, tiles), aligned_rows(2 * symbols, tiles)
+    means, sums = aligned_rows(2 * symbols, tiles), aligned_rows(_ROWS, tiles)
     weights = np.empty((len(sides), _MOST_LEVELS), tiles.dtype)
     steps = np.empty(len(sides), np.intp)
     for alphabet in range(len(sides)):
@@ -162,15 +178,8 @@ def data_term(
     for block in range(blocks):
         first = block * LANES
         width = min(LANES, subcarriers - first)
-        for node in range(nodes):
-            store(combiner, 2 * node, zero)
-            store(combiner, 2 * node + 1, zero)
-            scale = gains[node].conjugate() * (1 / power)
-            for lane in range(width):
-                weight = scale * steering[node, first + lane]
-                combiner[2 * node * LANES + lane] = weight.real
-                combiner[(2 * node + 1) * LANES + lane] = weight.imag
-        _combine(tiles, block, combiner, combined)
+        fill_combiner(combiner, steering, gains, 1 / power, first)
+        combine(tiles, block, combiner, combined)
 
         for row in range(2 * symbols):
             store(means, row, zero)

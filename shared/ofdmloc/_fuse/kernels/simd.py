@@ -189,6 +189,19 @@ def _filled(context: Any, array: Any, value: Any) -> Any:
     return lanes(array, value), generate
 
 
+def _total(context: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, width = values[0], LANES
+        while width := width // 2:
+            low, high = (
+                _shuffle(builder, sums, sums, [*range(at, at + width)]) for at in (0, width)
+            )
+            sums = builder.fadd(low, high)
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return vector.dtype(vector), generate
+
+
 def _alternate_lanes(first: int) -> Any:
     picks = list(range(first, 2 * LANES, 2))
     return _lanewise(lambda builder, a, b: _shuffle(builder, a, b, picks), 2)
@@ -199,6 +212,8 @@ load = intrinsic(_load)
 store = intrinsic(_store)
 # filled(array, x) has x in every lane, at the array's precision.
 filled = intrinsic(_filled)
+# The sum of the lanes.
+total = intrinsic(_total)
 # Of 32 numbers in two vectors: the real and the imaginary parts of 16 complex ones.
 even_lanes = _alternate_lanes(0)
 odd_lanes = _alternate_lanes(1)

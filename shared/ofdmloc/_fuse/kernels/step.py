@@ -16,7 +16,7 @@ _RIDGE = 1e-13
 
 
 @kernel
-def _eliminate(matrix: RealArray, vector: RealArray, keep: int) -> None:
+def eliminate(matrix: RealArray, vector: RealArray, keep: int) -> None:
     """Maximize a quadratic over its variables from `keep` on, by Gaussian elimination in place."""
     for last in range(len(vector) - 1, keep - 1, -1):
         matrix[last, last] = pivot = max(matrix[last, last], 1e-300)
@@ -28,8 +28,8 @@ def _eliminate(matrix: RealArray, vector: RealArray, keep: int) -> None:
 
 
 @kernel
-def _substitute(matrix: RealArray, vector: RealArray, solution: RealArray, keep: int) -> None:
-    """Complete `solution` with the variables that `_eliminate` removed."""
+def substitute(matrix: RealArray, vector: RealArray, solution: RealArray, keep: int) -> None:
+    """Complete `solution` with the variables that `eliminate` removed."""
     for row in range(keep, len(vector)):
         rest = vector[row]
         for column in range(row):
@@ -136,8 +136,8 @@ def _newton(
             matrix[row, row] += bend
             for column in range(dimensions):
                 matrix[row, column] -= bend * slopes[node, row] * slopes[node, column]
-    _eliminate(matrix, vector, 0)
-    _substitute(matrix, vector, move, 0)
+    eliminate(matrix, vector, 0)
+    substitute(matrix, vector, move, 0)
     largest = 0.0
     for node in range(count):
         change = 0.0
@@ -175,7 +175,7 @@ def propose(
     matrix, vector = curvature.copy(), gradient.copy()
     for past in range(len(history)):
         _learn(matrix, history[past, 0], history[past, 1])
-    _eliminate(matrix, vector, count)
+    eliminate(matrix, vector, count)
     move = np.empty(unknowns)
     largest = _newton(point, nodes, vector, matrix, radius, move)
     share = reach * min(1.0, stride / (largest + 1e-300))
@@ -207,7 +207,7 @@ def propose(
     place(best, nodes, ranges, slopes)
     for node in range(count):
         moved[node] = ranges[node] - variables[node]
-    _substitute(matrix, vector, moved, count)
+    substitute(matrix, vector, moved, count)
     for index in range(len(variables)):
         moved[index] = ranges[index] if index < count else moved[index] + variables[index]
     distance = 0.0
@@ -228,14 +228,14 @@ def covariance(
     ranges, slopes = np.empty(count), np.empty((count, unknowns))
     place(point, nodes, ranges, slopes)
     matrix = curvature.copy()
-    _eliminate(matrix, np.zeros(len(matrix)), count)
+    eliminate(matrix, np.zeros(len(matrix)), count)
     information = _project(matrix, slopes, 1 / radius**2)
     inverse = np.empty((unknowns, unknowns))
     for axis in range(unknowns):
         factored, unit = information.copy(), np.zeros(unknowns)
         unit[axis] = 1.0
-        _eliminate(factored, unit, 0)
-        _substitute(factored, unit, inverse[axis], 0)
+        eliminate(factored, unit, 0)
+        substitute(factored, unit, inverse[axis], 0)
     result, response = inverse.copy(), np.empty(unknowns)
     for node in range(count):
         for row in range(unknowns):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.kernels import grid
-from ofdmloc._fuse.search.climb import Spot, Terms, covariance_at, spot_at, summits
+from ofdmloc._fuse.search.climb import Spot, Terms, estimate_from, spot_at, summits
 from ofdmloc._fuse.search.node_powers import NodePowers, PhiPowers, SumPowers
 from ofdmloc._fuse.search.paper import paper_search
 from ofdmloc._model.types import RealArray
@@ -21,7 +21,10 @@ _ANCHORED_GRID_SHARE = 0.55
 _MOST_LOBES = 5
 
 
-def estimate_by_correlation(evidence: Sequence[Evidence], problem: Problem) -> Estimate:
+def estimate_by_correlation(
+    evidence: Sequence[Evidence], problem: Problem, *, exact: bool = False
+) -> Estimate:
+    """exact: the sums are over known symbols, not decided ones, so their noise is as stated."""
     powers: NodePowers
     if isinstance(evidence[0], Phi):
         powers = PhiPowers(cast(Sequence[Phi], evidence), problem)
@@ -31,15 +34,21 @@ def estimate_by_correlation(evidence: Sequence[Evidence], problem: Problem) -> E
         powers = SumPowers(values, np.array([node.noise for node in sums]), problem)
     if problem.plan.search == "paper":
         point = paper_search(powers.score, problem, powers.anchors[0])
-        best = spot_at(powers.terms, point, problem)
+        found = [spot_at(powers.terms, point, problem)]
     else:
-        best = summits(powers.terms, starting_spots(powers, problem)[0], problem)[0]
+        found = summits(powers.terms, starting_spots(powers, problem)[0], problem)
     # Nodes are summed with equal weights, though wrong decisions make some noisier than others.
-    value, gradient, curvature, _ = best.terms
-    excess = curvature.diagonal() * (powers.noises * powers.scale - 1)
-    best = best._replace(terms=Terms(value, gradient, curvature, excess))
-    strength = powers.strength(best.variables)
-    return Estimate(best.point, covariance_at(best, problem), strength, powers.score)
+    value, gradient, curvature, _ = found[0].terms
+    bends, noisiness = curvature.diagonal() + 1e-300, powers.noises * powers.scale
+    found[0] = found[0]._replace(terms=Terms(value, gradient, curvature, bends * (noisiness - 1)))
+    return estimate_from(
+        found,
+        problem,
+        powers.strength(found[0].variables),
+        powers.score,
+        residuals_m=gradient / bends if exact else None,
+        residual_variances_m2=noisiness / bends if exact else None,
+    )
 
 
 def starting_spots(

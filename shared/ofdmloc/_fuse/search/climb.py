@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofdmloc._fuse.estimate import Problem
+from ofdmloc._fuse.estimate import Caution, Estimate, Problem, Score
 from ofdmloc._fuse.kernels import step
 from ofdmloc._model.types import RealArray
 
@@ -21,6 +21,13 @@ _LAST_GAIN_NATS = 0.01
 _ROUGH_GAIN_NATS = 0.3
 # Single precision blurs values by this much, so a smaller loss does not refute a step.
 _VALUE_BLUR = 3e-7
+# A summit this much lower is still a twentieth as likely.
+_RIVAL_NATS = 3.0
+_UNSETTLED = Caution(
+    "unsettled",
+    f"The search did not settle: it was still climbing after {_MOST_STEPS} steps, so a better "
+    "position may exist. Try the method robust, or search 'paper'.",
+)
 
 
 class Terms(NamedTuple):
@@ -44,6 +51,7 @@ class Spot(NamedTuple):
     point: RealArray
     variables: RealArray
     terms: Terms
+    settled: bool = True
 
 
 def spot_at(
@@ -105,7 +113,24 @@ def climb(
             spot, reach = Spot(point, variables, terms), min(1.0, 2 * reach)
         else:
             reach /= 3
-    return spot
+    return spot._replace(settled=promise < _ROUGH_GAIN_NATS + blur)
+
+
+def estimate_from(
+    found: list[Spot], problem: Problem, strength: float, score: Score, **fields: Any
+) -> Estimate:
+    """The best of the summits, with those that are nearly as high as its alternatives."""
+    best = found[0]
+    rivals = [spot.point for spot in found[1:] if best.terms.value - spot.terms.value < _RIVAL_NATS]
+    return Estimate(
+        best.point,
+        covariance_at(best, problem),
+        strength,
+        score,
+        cautions=() if best.settled else (_UNSETTLED,),
+        alternatives=tuple(rivals),
+        **fields,
+    )
 
 
 def covariance_at(spot: Spot, problem: Problem) -> RealArray:

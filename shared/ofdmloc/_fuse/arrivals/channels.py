@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ofdmloc._fuse.arrivals.spans import Span
 from ofdmloc._fuse.estimate import Problem
-from ofdmloc._methods.first_path.spans import Span
 from ofdmloc._model.constellation import Constellation
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.range_profile import correlation_table, table_bins
@@ -129,6 +129,8 @@ def _smoothed(
 def _decision_margins(constellation: Constellation) -> RealArray:
     """(D, Q) the square of half the least distance between two symbols."""
     points = constellation.points
+    if not constellation.known:
+        return np.zeros(constellation.orders.shape)
     if points is None:
         return np.asarray(1.5 / np.maximum(constellation.orders - 1, 1))
     least = min(np.abs(points[:index] - points[index]).min() for index in range(1, len(points)))

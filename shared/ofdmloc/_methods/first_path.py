@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ofdmloc._fuse.arrivals.channels import sound_channels
+from ofdmloc._fuse.arrivals.edge import first_arrival
+from ofdmloc._fuse.arrivals.spans import delay_spans
 from ofdmloc._fuse.estimate import Estimate, Problem
-from ofdmloc._methods.first_path.arrival import first_arrival
-from ofdmloc._methods.first_path.channels import sound_channels
-from ofdmloc._methods.first_path.fusion import fuse_arrivals
-from ofdmloc._methods.first_path.spans import delay_spans
+from ofdmloc._fuse.multilateration import fit_ranges
 from ofdmloc._report.evidence import Samples
 
 
@@ -21,7 +21,7 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
         first_arrival(channel, span, layout, node)
         for channel, span, node in zip(channels.by_node, spans, problem.nodes, strict=True)
     ]
-    fused = fuse_arrivals(arrivals, channels.common_variance_m2, problem)
+    fused = fit_ranges(arrivals, channels.common_variance_m2, problem, faults=False).estimate
 
     # Signal shows in the pilots at the fix's own ranges or, if the direct paths are weak, later.
     steering = np.exp(1j * np.outer(problem.ranges_m(fused.point[None]), layout.wavenumbers))

@@ -1,12 +1,12 @@
 """The range of one node's earliest path, and how far to trust it."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ofdmloc._methods.first_path.channels import Channel, hann, sharpness
-from ofdmloc._methods.first_path.spans import Span
+from ofdmloc._fuse.arrivals.arrival import Arrival
+from ofdmloc._fuse.arrivals.channels import Channel, hann, sharpness
+from ofdmloc._fuse.arrivals.spans import Span
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.range_profile import correlation_table, strongest_path
 from ofdmloc._model.types import ComplexArray, RealArray
@@ -24,20 +24,6 @@ _ROUNDING = 1e-5
 # strongest path and of the noise over the first peak.
 _CELLS_PER_ECHO = 0.5
 _CELLS_PER_NOISE = 1.5
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """A node's measured range.
-
-    Attributes:
-        spread_m: the standard deviation of its error.
-        direct: one path explains the whole channel, so it is no more likely late than early.
-    """
-
-    range_m: float
-    spread_m: float
-    direct: bool
 
 
 class _Profile:

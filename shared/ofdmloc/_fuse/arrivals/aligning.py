@@ -1,0 +1,126 @@
+"""One path for each node, wherever it lies, with each node's phase followed over the frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofdmloc._fuse.arrivals.one_path import DataFit, OnePath, fit_one_path, noise_ceiling
+from ofdmloc._fuse.estimate import Problem
+from ofdmloc._fuse.search.stack import Stack, stack_of
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.range_profile import correlation_table
+from ofdmloc._model.types import BoolArray, ComplexArray, RealArray
+from ofdmloc._report.evidence import Samples
+
+_MOST_ROUNDS = 8
+_STRIDE_CELLS = 0.25
+# A last step of this many standard deviations is left to the linear model.
+_SETTLED_SIGMAS = 2.0
+_TINY = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """Attributes:
+    nodes: with any drift taken out.
+    heard: (N,) the nodes whose path stands out of the noise.
+    """
+
+    nodes: Sequence[Samples]
+    fit: OnePath
+    heard: BoolArray
+    drifted: bool
+
+
+def at_pilot_peaks(stack: Stack) -> OnePath:
+    return fit_one_path(stack, _peaks_m(np.abs(stack.pilots.table) ** 2, stack.problem.layout))
+
+
+def align(nodes: Sequence[Samples], problem: Problem, fit: OnePath) -> Aligned:
+    """Refine `fit` until it stands still."""
+    layout, stack = problem.layout, stack_of(nodes, problem)
+    stride_m, drifted, searched = _STRIDE_CELLS * layout.resolution_m, False, False
+    for _ in range(_MOST_ROUNDS):
+        data, undone_m = fit.data, fit.pilots.soundings.ranges_m
+        steps_m = np.clip(fit.ranges_m - undone_m, -stride_m, stride_m)
+        ranges_m, gains = undone_m + steps_m, None if data is None else data.better
+        if data is not None and data.drifting:
+            turns = _turns(data, stack).conj().astype(np.complex64)
+            nodes = [
+                replace(node, data=node.data * turn[:, None])
+                for node, turn in zip(nodes, turns, strict=True)
+            ]
+            stack, drifted, gains = (
+                stack_of(nodes, problem),
+                True,
+                np.abs(data.better) * np.exp(1j * np.angle(data.direction)),
+            )
+        elif data is not None and not searched:
+            (ranges_m, gains), searched = _with_data(fit, data, stack, ranges_m), True
+        elif (steps_m**2 * fit.weights).max() < _SETTLED_SIGMAS**2:
+            break
+        fit = fit_one_path(stack, ranges_m, gains)
+
+    nats = fit.pilots.strengths
+    if fit.data is not None:
+        nats = nats + fit.data.weights / (2 * layout.mean_square_wavenumber)
+    return Aligned(nodes, fit, nats > noise_ceiling(layout), drifted)
+
+
+def _peaks_m(powers: RealArray, layout: Layout) -> RealArray:
+    """(N,) where each row of a table over the period is highest, between its entries."""
+    rows, size = np.arange(len(powers)), powers.shape[1]
+    top = powers.argmax(axis=1)
+    before, at, after = (powers[rows, (top + step) % size].astype(float) for step in (-1, 0, 1))
+    return np.asarray(
+        (top + (after - before) / (2 * (2 * at - before - after) + _TINY)) * layout.period_m / size
+    )
+
+
+def _with_data(
+    fit: OnePath, data: DataFit, stack: Stack, ranges_m: RealArray
+) -> tuple[RealArray, ComplexArray]:
+    """Look again at every delay: a node too weak for its pilots shows against the others' data."""
+    layout, undone_m = stack.problem.layout, fit.pilots.soundings.ranges_m
+    combined = data.energies[-1] + _TINY
+    signal = np.maximum(combined - stack.slots.by_subcarrier, 0)
+    trust = signal / combined
+    steering = stack.pilots.correlate(undone_m)[0]
+    sums = trust * (data.across + data.direction[:, None] * signal) * steering.conj()
+    scale = (data.noise * (trust @ signal) + _TINY) ** -0.5
+    nats = np.abs(correlation_table(scale * sums, layout)) ** 2
+    peaks_m = _peaks_m(nats + np.abs(stack.pilots.table) ** 2 / stack.energies[:, None], layout)
+    half_m = layout.period_m / 2
+    moves_m = (peaks_m - ranges_m + half_m) % layout.period_m - half_m
+    ranges_m = ranges_m + moves_m * (np.abs(moves_m) > _STRIDE_CELLS * layout.resolution_m)
+    return ranges_m, (sums * stack.pilots.correlate(ranges_m)[0]).sum(axis=1)
+
+
+def _turns(data: DataFit, stack: Stack) -> ComplexArray:
+    """(N, D) each node's phase against the combined symbols: a steady turn, and what wanders."""
+    combined = data.symbol_energies + _TINY
+    signal = np.maximum(combined - stack.slots.by_symbol, 0)
+    shares = np.abs(data.direction[:, None]) ** 2 + _TINY
+    phasors = data.along + shares * signal
+    times = stack.problem.layout.data_times[: len(signal)]
+    times = times - times.min()
+    spectrum = np.zeros((len(phasors), 32 * (int(times.max()) + 1)), complex)
+    spectrum[:, times] = phasors
+    spectrum = np.fft.fft(spectrum)
+    rates = np.abs(spectrum).argmax(axis=1, keepdims=True)
+    steady = (
+        np.angle(np.take_along_axis(spectrum, rates, 1))
+        + 2 * np.pi * rates / spectrum.shape[1] * times
+    )
+    wander = np.angle(phasors * np.exp(-1j * steady))
+    # Wiener's share of it: the rest is noise.
+    noise = (
+        data.noise
+        * (1 - shares)
+        * combined.sum()
+        * len(signal)
+        / (2 * shares * signal.sum() ** 2 + _TINY)
+    )
+    real = np.maximum(1 - noise / ((wander**2).mean(axis=1, keepdims=True) + _TINY), 0)
+    return np.asarray(np.exp(1j * (steady + real * wander)))

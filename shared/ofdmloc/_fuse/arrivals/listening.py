@@ -1,0 +1,160 @@
+"""From the nodes' evidence to their ranges, with as few premises as the evidence allows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofdmloc._fuse.arrivals import spoiled
+from ofdmloc._fuse.arrivals.aligning import align, at_pilot_peaks
+from ofdmloc._fuse.arrivals.arrival import Arrival
+from ofdmloc._fuse.arrivals.channels import sound_channels
+from ofdmloc._fuse.arrivals.edge import first_arrival
+from ofdmloc._fuse.arrivals.one_path import OnePath, fit_pilots, from_pilots, noise_ceiling
+from ofdmloc._fuse.arrivals.paths import earliest_path
+from ofdmloc._fuse.arrivals.spans import delay_spans
+from ofdmloc._fuse.estimate import Problem
+from ofdmloc._fuse.search.stack import Stack, stack_of
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.types import BoolArray, ComplexArray
+from ofdmloc._report.evidence import Samples
+from ofdmloc._report.sounding import Soundings
+
+# An echo within a cell moves a peak by up to this many cells for each unit of its amplitude.
+_CELLS_PER_ECHO = 0.5
+# John's statistic over that of white noise, from which one direction holds a third of the rest.
+_SECOND_DIRECTION = 0.15
+_ENOUGH_SUBCARRIERS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Hearing:
+    """Attributes:
+    arrivals: for each node. heard: (N,) false where that is only a peak of noise.
+    common_variance_m2: of an error that all the ranges share.
+    fit: of one path for each node, which `arrivals` come from unless there are `echoes`.
+    spoiled: the indices of the subcarriers that were left out.
+    sums: (N, Q) of the pilots without them, for trying slips; None from a summary.
+    """
+
+    arrivals: list[Arrival]
+    heard: BoolArray
+    common_variance_m2: float
+    fit: OnePath
+    echoes: bool = False
+    drifted: bool = False
+    second_transmitter: bool = False
+    spoiled: tuple[int, ...] = ()
+    sums: ComplexArray | None = None
+
+
+def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
+    stack = stack_of(nodes, problem)
+    junk = spoiled.loud(stack)
+    nodes, problem, stack = _dropping(junk, nodes, problem, stack)
+    fit = at_pilot_peaks(stack)
+    if (more := spoiled.unexplained(stack, fit)).any():
+        nodes, problem, stack = _dropping(more, nodes, problem, stack)
+        junk, fit = junk | more, at_pilot_peaks(stack)
+    aligned = align(nodes, problem, fit)
+    fit, layout = aligned.fit, problem.layout
+    unlike = (fit.data or fit.pilots).unlike
+    # Data from a few subcarriers cannot show every echo that the pilots do.
+    unlike |= (
+        fit.pilots.unlike
+        and fit.data is not None
+        and stack.slots.shape[0] < layout.piloted_subcarriers
+    )
+    suspect = unlike or fit.pilots.unlike or (fit.data is not None and fit.data.noise > 1.5)
+    second = suspect and fit.data is not None and _has_second_source(aligned.nodes, stack)
+    hearing = replace(
+        _along_one_path(fit, aligned.heard, layout),
+        drifted=aligned.drifted and not second,
+        second_transmitter=second,
+        spoiled=tuple(sorted(layout.subcarrier_indices[junk].tolist())),
+        sums=stack.white_sums,
+    )
+    if second or not unlike or not aligned.heard.any():
+        return hearing
+    if aligned.drifted:  # Then the symbols may turn too, and none can be decided.
+        unknown = replace(layout.constellation, known=False)
+        problem = replace(problem, layout=replace(layout, constellation=unknown))
+    return _among_echoes(hearing, aligned.nodes, problem)
+
+
+def listen_to_summaries(soundings: Soundings, layout: Layout) -> Hearing:
+    """A summary has only its strongest path, and how much that leaves unexplained."""
+    heard = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(layout)
+    fit = from_pilots(fit_pilots(soundings, layout, among=heard))
+    hearing = _along_one_path(fit, heard, layout)
+    if not fit.pilots.unlike:
+        return hearing
+    others = (np.abs(soundings.terms[:, 1:]) ** 2).sum(axis=1)
+    others += np.maximum(soundings.leftovers - layout.piloted_subcarriers, 0)
+    spreads_m = _CELLS_PER_ECHO * layout.resolution_m * np.sqrt(others / fit.pilots.strengths)
+    arrivals = [
+        Arrival(arrival.range_m, math.hypot(arrival.spread_m, spread_m), direct=False)
+        for arrival, spread_m in zip(hearing.arrivals, spreads_m.tolist(), strict=True)
+    ]
+    return replace(hearing, arrivals=arrivals, echoes=True)
+
+
+def _dropping(
+    junk: BoolArray, nodes: Sequence[Samples], problem: Problem, stack: Stack
+) -> tuple[Sequence[Samples], Problem, Stack]:
+    if not junk.any():
+        return nodes, problem, stack
+    nodes, problem = spoiled.without(junk, nodes, problem)
+    return nodes, problem, stack_of(nodes, problem)
+
+
+def _along_one_path(fit: OnePath, heard: BoolArray, layout: Layout) -> Hearing:
+    """What is left of a misfit counts as more noise."""
+    scatter = fit.data.scatter if fit.data is not None and fit.data.unlike else 1.0
+    spreads_m = np.sqrt(scatter / fit.weights)
+    arrivals = [
+        Arrival(*pair, direct=True)
+        for pair in zip(fit.ranges_m.tolist(), spreads_m.tolist(), strict=True)
+    ]
+    common_m2 = fit.common_variance_m2
+    if fit.pilots.bent or fit.pilots.unlike:
+        common_m2 += fit.pilots.scatter * len(heard) / float(fit.pilots.weights.sum())
+    return Hearing(arrivals, heard, common_m2, fit)
+
+
+def _has_second_source(nodes: Sequence[Samples], stack: Stack) -> bool:
+    """However many its echoes, one transmitter gives each subcarrier's samples rank one.
+
+    What is left beside the largest eigenvalue is then as strong in every direction (John, 1971).
+    """
+    counts = stack.slots.by_subcarrier
+    full = np.flatnonzero(counts == counts.max())
+    full = full[:: 1 + len(full) // _ENOUGH_SUBCARRIERS]
+    samples = np.array([node.data[:, full] for node in nodes], complex).transpose(2, 0, 1)
+    if samples.shape[1] > samples.shape[2]:
+        samples = samples.transpose(0, 2, 1)
+    sides, draws = samples.shape[1] - 1, samples.shape[2] - 1
+    if sides < 2:
+        return False
+    rest = np.linalg.eigvalsh(samples @ samples.conj().transpose(0, 2, 1))[:, :-1]
+    uneven = (rest**2).sum(axis=1) / (rest.sum(axis=1) ** 2 + 1e-30)
+    excess = uneven * (sides * draws + 1) / (sides + draws) - 1
+    return bool(excess.mean() > _SECOND_DIRECTION + 3 * excess.std() / math.sqrt(len(full)))
+
+
+LOG = []
+
+
+def _among_echoes(hearing: Hearing, nodes: Sequence[Samples], problem: Problem) -> Hearing:
+    layout, spans = problem.layout, delay_spans(nodes, problem)
+    channels = sound_channels(nodes, spans, problem)
+    arrivals = []
+    for channel, span, node in zip(channels.by_node, spans, problem.nodes, strict=True):
+        edge = first_arrival(channel, span, layout, node)
+        path, info = earliest_path(channel, span, layout)
+        LOG.append((node, edge, path, info))
+        arrivals.append(edge if edge.direct else path)
+    return replace(
+        hearing, arrivals=arrivals, common_variance_m2=channels.common_variance_m2, echoes=True
+    )

@@ -1,0 +1,166 @@
+"""The quick tests that every fix gets, at its own position."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from ofdmloc._fuse.arrivals.one_path import (
+    OnePath,
+    fit_one_path,
+    fit_pilots,
+    from_pilots,
+    noise_ceiling,
+    sigmas,
+)
+from ofdmloc._fuse.check import causes
+from ofdmloc._fuse.check.causes import Cause
+from ofdmloc._fuse.estimate import Estimate, Problem, split_covariance
+from ofdmloc._fuse.kernels.agreement import disagreement
+from ofdmloc._fuse.search.stack import Stack, stack_of
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import Evidence, Samples
+from ofdmloc._report.sounding import Soundings
+
+# Ranges that disagree this much give a warning, by chance once in 2,000 frames. From once in 20,
+# the uncertainty grows with their scatter, since a fault may hide just under the warning.
+_RANGE_SIGMAS = 3.3
+_STRETCH_SIGMAS = 1.65
+_FAR_SIGMAS = 4.0
+# A node is faint under this many nats, if its distance promises this many times as much.
+_FAINT_NATS = 9.0
+_PROMISE = 4.5
+_NOISIER_THAN_STATED = 2.0
+_SCALE_DB = 1.5
+_CONSTELLATION_NATS = 20.0
+_CONSTELLATION_NATS_PER_SLOT = 0.02
+_VALUE_BLUR = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Attributes:
+    suspect: some test failed.
+    scatter: the variance of the ranges' disagreement over that of noise, if it is unusual; else 1.
+    disagreement_m: its RMS, if it failed its test; else 0.
+    symbols: what is wrong with the data's constellation or scale.
+    """
+
+    residuals_m: RealArray
+    suspect: bool = False
+    scatter: float = 1.0
+    disagreement_m: float = 0.0
+    symbols: Cause | None = None
+    fit: OnePath | None = None
+
+
+def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) -> Findings:
+    layout, symbols = problem.layout, None
+    ranges_m = problem.ranges_at(estimate.point)
+    tests = []
+    if estimate.residuals_m is not None and estimate.residual_variances_m2 is not None:
+        tests.append((estimate.residuals_m, 1 / estimate.residual_variances_m2, math.inf))
+    if isinstance(evidence[0], Samples):
+        stack = stack_of(cast(Sequence[Samples], evidence), problem)
+        fit = fit_one_path(stack, ranges_m)
+        residuals_m, weights, faint_nats = fit.ranges_m - ranges_m, fit.weights, _FAINT_NATS
+        symbols = _misdescribed(estimate, fit, stack)
+    elif (fit := _summarized(evidence, problem)) is not None:  # type: ignore[assignment]
+        turn_m, faint_nats = layout.unambiguous_range_m, noise_ceiling(layout)
+        sure = fit.pilots.strengths > faint_nats
+        residuals_m = ((fit.ranges_m - ranges_m + turn_m / 2) % turn_m - turn_m / 2) * sure
+        weights = fit.weights * sure
+    else:
+        residuals_m = np.zeros(len(ranges_m))
+
+    suspect = symbols is not None
+    if fit is not None:
+        common_m2 = fit.common_variance_m2 if layout.transmit_time_known else math.inf
+        tests.append((residuals_m, weights, common_m2))
+        pilots, data = fit.pilots, fit.data
+        suspect |= pilots.unlike or pilots.broken or (pilots.bent and layout.transmit_time_known)
+        suspect |= _any_faint(pilots.strengths, faint_nats, estimate.point, ranges_m, problem)
+        if data is not None:
+            suspect |= data.unlike or data.drifting or data.noise > _NOISIER_THAN_STATED
+    scatter, size_m = max(
+        (_scatter(estimate, problem, *test) for test in tests), default=(1.0, 0.0)
+    )
+    own_m = residuals_m if estimate.residuals_m is None else estimate.residuals_m
+    # With no range to spare, an unknown transmit time can leave two places that fit exactly.
+    suspect |= size_m > 0 or (not layout.transmit_time_known and len(ranges_m) <= layout.unknowns)
+    return Findings(own_m, suspect, scatter, size_m, symbols, fit)
+
+
+def _summarized(evidence: Sequence[Evidence], problem: Problem) -> OnePath | None:
+    """None if a node, as those of release 0.1 do, shipped no sounding."""
+    parts = [item.sounding for item in evidence if not isinstance(item, Samples) and item.sounding]
+    if len(parts) < len(evidence):
+        return None
+    soundings = Soundings.joined(parts)
+    sure = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(problem.layout)
+    return from_pilots(fit_pilots(soundings, problem.layout, among=None if sure.all() else sure))
+
+
+def _scatter(
+    estimate: Estimate,
+    problem: Problem,
+    residuals_m: RealArray,
+    weights: RealArray,
+    common_m2: float,
+) -> tuple[float, float]:
+    """`Findings.scatter` and `disagreement_m` for one set of ranges. Receivers call it RAIM."""
+    dimensions = problem.layout.dimensions
+    if problem.clock_covariance_m2 is not None:
+        own_m2, shared_m2 = split_covariance(problem.clock_covariance_m2)
+        weights, common_m2 = weights / (1 + weights * own_m2), common_m2 + shared_m2
+    squares, move_m2, move_variance_m2 = disagreement(
+        estimate.point, problem.node_sites_m, residuals_m, weights, 1 / (common_m2 + 1e-30)
+    )
+    freedom = int(np.count_nonzero(weights)) - dimensions - (common_m2 == math.inf)
+    if freedom < 0:
+        return 1.0, 0.0
+    claimed_m2 = sum(estimate.covariance.diagonal()[:dimensions].tolist())
+    if move_m2 > (_FAR_SIGMAS + 1) ** 2 * (claimed_m2 + move_variance_m2):
+        return move_m2 / claimed_m2, math.sqrt(move_m2)
+    unusual = sigmas(squares, freedom)
+    if not unusual > _STRETCH_SIGMAS:
+        return 1.0, 0.0
+    size_m = math.sqrt(squares / freedom * len(weights) / weights.sum())
+    return squares / freedom, size_m if unusual > _RANGE_SIGMAS else 0.0
+
+
+def _any_faint(
+    strengths: RealArray, faint_nats: float, point: RealArray, ranges_m: RealArray, problem: Problem
+) -> bool:
+    """Whether a node hears next to nothing, where free space promises it much from the others."""
+    if min(strengths.tolist()) > faint_nats:
+        return False
+    squares_m2 = (ranges_m - point[problem.layout.dimensions :].sum()) ** 2 + 1e-30
+    faint = strengths <= faint_nats
+    if faint.all():
+        return False
+    promised = np.median((strengths * squares_m2)[~faint]) / squares_m2[faint]
+    return bool(promised.max() > _PROMISE * faint_nats)
+
+
+def _misdescribed(estimate: Estimate, fit: OnePath, stack: Stack) -> Cause | None:
+    """For a method that leans on the constellation: is Gaussian data, or another level, likelier?"""
+    if estimate.likelihood is None or fit.data is None:
+        return None
+    slots, heard = stack.slots.count, fit.data.heard
+    strength = sum(fit.pilots.strengths.tolist())
+    snr = (
+        float(fit.pilots.strengths @ (1 / stack.energies))
+        * stack.problem.layout.constellation.mean_energy
+    )
+    found = max(heard / slots - 1, 1e-30)
+    doubt = math.sqrt(2 / strength + (1 + 1 / snr) ** 2 / slots) + len(stack.energies) / strength
+    ratio_db = 10 * math.log10(found / snr)
+    gaussian = strength + heard * snr / (1 + snr) - slots * math.log1p(snr)
+    allowed = _CONSTELLATION_NATS + _CONSTELLATION_NATS_PER_SLOT * slots + _VALUE_BLUR * heard
+    off_scale = abs(ratio_db) > _SCALE_DB and abs(found / snr - 1) > (_FAR_SIGMAS + 1) * doubt
+    if not off_scale and estimate.likelihood > gaussian - allowed:
+        return None
+    return causes.scale(ratio_db) if off_scale else causes.CONSTELLATION

@@ -1,0 +1,75 @@
+"""A fix with the fewest premises, and what had to be given up to make it fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofdmloc._fuse.arrivals.listening import Hearing, listen
+from ofdmloc._fuse.check import causes
+from ofdmloc._fuse.check.causes import Cause
+from ofdmloc._fuse.check.slips import slips
+from ofdmloc._fuse.estimate import Caution, Estimate, Problem
+from ofdmloc._fuse.multilateration import fit_ranges
+from ofdmloc._fuse.search.stack import stack_of
+from ofdmloc._model.types import RealArray
+from ofdmloc._report.evidence import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Mended:
+    estimate: Estimate
+    causes: list[Cause]
+    slips: list[Caution]
+
+    def cautions(self, *, mended: bool) -> tuple[Caution, ...]:
+        """A slip that explains everything stands for the symptoms that it has."""
+        shown = [one for one in self.causes if not self.slips or one.code in _BESIDE_A_SLIP]
+        return (*self.slips, *(cause.caution(mended=mended) for cause in shown))
+
+
+_BESIDE_A_SLIP = ("deaf_node", "interference", "node_disagrees", "common_delay", "phase_drift")
+
+
+def mend(nodes: Sequence[Samples], problem: Problem) -> Mended:
+    memo = stack_of(nodes, problem).memo
+    if "mended" not in memo:
+        memo["mended"] = mend_ranges(listen(nodes, problem), problem)
+    mended: Mended = memo["mended"]
+    return mended
+
+
+def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
+    layout, anyone = problem.layout, hearing.heard.any()
+    kept = np.flatnonzero(hearing.heard | (not anyone))
+    hearers = problem.among(kept)
+    arrivals = [hearing.arrivals[index] for index in kept]
+    fit = fit_ranges(arrivals, hearing.common_variance_m2, hearers, faults=True)
+    found, suspects = [], []
+    if anyone:
+        found = causes.of_signal(hearing, problem) + causes.of_ranges(fit, hearers, hearing.echoes)
+        if hearing.echoes or hearing.fit.pilots.bent or not fit.is_plain:
+            suspects = slips(hearing, hearers)
+
+    def score(candidates: RealArray) -> RealArray:
+        return fit.estimate.score(candidates[:, kept])
+
+    ranges_m = problem.ranges_m(fit.estimate.point[None])[0] + fit.offset_m
+    turn_m = layout.unambiguous_range_m
+    own_m = np.array([arrival.range_m for arrival in hearing.arrivals])
+    # Each node chose the highest of its own peaks, which noise alone would raise this much.
+    strength = float(hearing.fit.pilots.strengths.sum()) - len(own_m) * math.log(
+        2 * layout.index_span
+    )
+    estimate = replace(
+        fit.estimate,
+        strength=max(strength, 0.0) if anyone else 0.0,
+        score=score,
+        self_checked=True,
+        rejected=tuple(
+            sorted(set(problem.nodes) - set(np.compress(~fit.outliers, hearers.nodes).tolist()))
+        ),
+        residuals_m=(own_m - ranges_m + turn_m / 2) % turn_m - turn_m / 2,
+    )
+    return Mended(estimate, found, suspects)

@@ -1,0 +1,188 @@
+"""How far the nodes' data agree with one path each, whatever the symbols were.
+
+Undo each node's range, and let u be the unit vector of the gains. Then the nodes' samples of a slot
+combine to x = sum_n conj(u[n]) y[n], and e[n] = y[n] - u[n] x is what one path each cannot explain.
+If the model holds, e is noise that does not depend on x, so any correlation of the two is a misfit:
+across the band a wrong range or an echo, and over time a drifting phase.
+"""
+
+import numpy as np
+
+from ofdmloc._fuse.kernels.compile import kernel
+from ofdmloc._fuse.kernels.data_term import add_to, aligned_rows, combine, fill_combiner
+from ofdmloc._fuse.kernels.simd import LANES, filled, load, store, total
+from ofdmloc._fuse.kernels.step import eliminate, place, substitute
+from ofdmloc._model.types import ComplexArray, RealArray
+
+
+@kernel
+def unexplained(
+    tiles: RealArray, steering: ComplexArray, direction: ComplexArray
+) -> tuple[ComplexArray, RealArray, ComplexArray, RealArray]:
+    """Args:
+        tiles: see `data_term`. steering: (N, Q) exp(+1j k r). direction: (N,) u.
+
+    Returns:
+        (N, Q) sum over the symbols of e conj(x), and (N + 1, Q) of |e|^2, then of |x|^2.
+        (N, D) sum over the subcarriers of e conj(u x), and (D,) of |x|^2.
+    """
+    blocks, nodes, symbols = tiles.shape[:3]
+    subcarriers = steering.shape[1]
+    across, energies = (
+        np.empty((nodes, subcarriers), np.complex128),
+        np.empty((nodes + 1, subcarriers)),
+    )
+    along, symbol_energies = np.empty((nodes, symbols), np.complex128), np.empty(symbols)
+    combiner, combined = aligned_rows(2 * nodes, tiles), aligned_rows(2 * symbols, tiles)
+    running, sums = aligned_rows((2 * nodes + 1) * symbols, tiles), aligned_rows(4, tiles)
+    zero = filled(tiles, 0.0)
+    for row in range((2 * nodes + 1) * symbols):
+        store(running, row, zero)
+
+    for block in range(blocks):
+        first = block * LANES
+        fill_combiner(combiner, steering, direction, 1.0, first)
+        combine(tiles, block, combiner, combined)
+        energy = zero
+        for symbol in range(symbols):
+            x_i, x_q = load(combined, 2 * symbol), load(combined, 2 * symbol + 1)
+            energy += x_i * x_i + x_q * x_q
+            add_to(running, 2 * nodes * symbols + symbol, x_i * x_i + x_q * x_q)
+        store(sums, 3, energy)
+        for node in range(nodes):
+            # The combiner holds conj(h), for the unit channel h = u conj(steering).
+            w_i, w_q = load(combiner, 2 * node), load(combiner, 2 * node + 1)
+            real = imaginary = energy = zero
+            for symbol in range(symbols):
+                row = 2 * ((block * nodes + node) * symbols + symbol)
+                x_i, x_q = load(combined, 2 * symbol), load(combined, 2 * symbol + 1)
+                e_i = load(tiles, row) - w_i * x_i - w_q * x_q
+                e_q = load(tiles, row + 1) - w_i * x_q + w_q * x_i
+                product_i, product_q = e_i * x_i + e_q * x_q, e_q * x_i - e_i * x_q
+                real += product_i
+                imaginary += product_q
+                energy += e_i * e_i + e_q * e_q
+                add_to(running, 2 * (node * symbols + symbol), product_i * w_i - product_q * w_q)
+                add_to(
+                    running, 2 * (node * symbols + symbol) + 1, product_q * w_i + product_i * w_q
+                )
+            store(sums, 0, real)
+            store(sums, 1, imaginary)
+            store(sums, 2, energy)
+            for lane in range(min(LANES, subcarriers - first)):
+                product = complex(sums[lane], sums[LANES + lane])
+                across[node, first + lane] = product * steering[node, first + lane]
+                energies[node, first + lane] = sums[2 * LANES + lane]
+                energies[nodes, first + lane] = sums[3 * LANES + lane]
+
+    for symbol in range(symbols):
+        symbol_energies[symbol] = total(load(running, 2 * nodes * symbols + symbol))
+        for node in range(nodes):
+            row = 2 * (node * symbols + symbol)
+            along[node, symbol] = complex(total(load(running, row)), total(load(running, row + 1)))
+    return across, energies, along, symbol_energies
+
+
+@kernel
+def misfits(
+    across: ComplexArray,
+    energies: RealArray,
+    along: ComplexArray,
+    symbol_energies: RealArray,
+    direction: ComplexArray,
+    counts: RealArray,
+    wavenumbers: RealArray,
+) -> tuple[ComplexArray, RealArray, RealArray, float, float, float, float]:
+    """Fit a gain and a range to each node's share of what `unexplained` gave, and sum up the rest.
+
+    With V the energy of x on a subcarrier, `across` has the variance V, and the mean T (a + b k) if
+    u is off by a + b k, where T = V - counts is the signal's energy.
+
+    Returns:
+        (N,) a better u. (N,) each range's error, less their mean, and the information on it.
+        In units of the noise variance: what is left across the band, what is left over time, the
+        energy of e beyond the first, and the energy of x.
+    """
+    nodes, subcarriers = across.shape
+    trust, inverse = np.empty(subcarriers), np.empty(subcarriers)
+    weight = center = spread = heard = 1e-30
+    for q in range(subcarriers):
+        signal, inverse[q] = (
+            max(energies[nodes, q] - counts[q], 0.0),
+            1 / (energies[nodes, q] + 1e-30),
+        )
+        trust[q] = signal * inverse[q]
+        heard += energies[nodes, q]
+        weight += trust[q] * signal
+        center += trust[q] * signal * wavenumbers[q]
+        spread += trust[q] * signal * wavenumbers[q] ** 2
+    center /= weight
+    spread = max(spread - weight * center**2, 1e-9 * spread)
+
+    better, errors, information = np.empty(nodes, np.complex128), np.empty(nodes), np.empty(nodes)
+    shape = drift = noise = 0.0
+    for node in range(nodes):
+        level = slope = 0j
+        for q in range(subcarriers):
+            value = across[node, q]
+            level += trust[q] * value
+            slope += trust[q] * (wavenumbers[q] - center) * value
+            explained = (value.real**2 + value.imag**2) * inverse[q]
+            shape += explained
+            noise += energies[node, q] - explained
+        gain = direction[node] + level * (1 / weight)
+        share = gain.real**2 + gain.imag**2 + 1e-30
+        errors[node] = -(slope * gain.conjugate()).imag / (spread * share)
+        information[node] = 2 * spread * share
+        shape -= (level.real**2 + level.imag**2) / weight + errors[node] ** 2 * spread * share
+        better[node] = gain
+
+        turn, squares = 0.0, 0.0
+        for symbol in range(len(symbol_energies)):
+            turn += along[node, symbol].imag
+            squares += along[node, symbol].imag ** 2 / (symbol_energies[symbol] + 1e-30)
+        stated = direction[node].real ** 2 + direction[node].imag ** 2 + 1e-30
+        drift += (squares - turn**2 / heard) / stated
+    return better, errors, information, shape, drift, noise, heard
+
+
+@kernel
+def disagreement(
+    point: RealArray,
+    nodes: RealArray,
+    residuals: RealArray,
+    weights: RealArray,
+    offset_weight: float,
+) -> tuple[float, float, float]:
+    """Least squares on the (N,) residuals of the ranges, linear around the point.
+
+    Returns:
+        The chi-squared that no move of the point explains; the squared length of the best move; and
+        the variance of that move along the direction that it takes.
+    """
+    count, dimensions = len(nodes), nodes.shape[1] - 1
+    size = dimensions + 1
+    ranges, slopes = np.empty(count), np.empty((count, size))
+    place(point, nodes, ranges, slopes)
+    matrix, vector, move = np.zeros((size, size)), np.zeros(size), np.empty(size)
+    squares = ridge = 0.0
+    for node in range(count):
+        slopes[node, dimensions] = 1.0
+        squares += weights[node] * residuals[node] ** 2
+        ridge += 1e-13 * weights[node]
+        for row in range(size):
+            vector[row] += weights[node] * residuals[node] * slopes[node, row]
+            for column in range(size):
+                matrix[row, column] += weights[node] * slopes[node, row] * slopes[node, column]
+    for row in range(size):
+        matrix[row, row] += ridge + (offset_weight if row == dimensions else 0.0)
+    eliminate(matrix, vector, 0)
+    substitute(matrix, vector, move, 0)
+    length = gain = 0.0
+    for row in range(size):
+        explained = vector[row] ** 2 / matrix[row, row]
+        squares -= explained
+        if row < dimensions:
+            length += move[row] ** 2
+            gain += explained
+    return squares, length, length / (gain + 1e-300)

@@ -1,0 +1,81 @@
+"""A few numbers on how well one path explains a node's pilots. A summary ships them for the check."""
+
+import struct
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ofdmloc._model.errors import WireError
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.range_profile import strongest_path
+from ofdmloc._model.types import ComplexArray, RealArray
+
+TERMS = 4
+_FORMAT = struct.Struct("<ff6ef")
+_LARGEST_HALF = 65_000.0
+_LARGEST = 1e36
+
+
+@dataclass(frozen=True, eq=False)
+class Soundings:
+    """The pilots of N nodes with a range undone, as polynomials in frequency. Noise has variance 1.
+
+    Attributes:
+        ranges_m: (N,) that were undone.
+        terms: (N, TERMS) the path itself; its slope, which an error in range turns by a right
+            angle; then what echoes within a cell add.
+        leftovers: (N,) the energy in none of those terms.
+    """
+
+    ranges_m: RealArray
+    terms: ComplexArray
+    leftovers: RealArray
+
+    @staticmethod
+    def joined(parts: "list[Soundings]") -> "Soundings":
+        return Soundings(
+            *map(np.concatenate, zip(*(vars(one).values() for one in parts), strict=True))
+        )
+
+
+@lru_cache(maxsize=8)
+def _polynomials(layout: Layout) -> tuple[ComplexArray, RealArray]:
+    """(Q, TERMS) orthonormal under the noise of the pilot sums, and (Q,) its inverse variance."""
+    piloted, norms = layout.pilot_energies > 0, layout.pilot_norms[:, None]
+    count = min(TERMS, np.count_nonzero(piloted))
+    powers = np.vander(layout.wavenumbers * layout.resolution_m, count, increasing=True)
+    orthonormal, triangle = np.linalg.qr(powers * norms * piloted[:, None])
+    basis = np.zeros((layout.subcarriers, TERMS), complex)
+    basis[:, :count] = orthonormal * np.sign(triangle.diagonal()) / norms
+    return basis, piloted / layout.pilot_norms**2
+
+
+def sound(aligned: ComplexArray, ranges_m: RealArray, layout: Layout) -> Soundings:
+    """Of (N, Q) pilot sums with unit noise, from which those ranges have been taken out."""
+    basis, precisions = _polynomials(layout)
+    terms = aligned @ basis
+    leftovers = np.abs(aligned) ** 2 @ precisions - np.vecdot(terms, terms).real
+    return Soundings(ranges_m, terms, leftovers)
+
+
+def pack_sounding(pilot_sums: ComplexArray, layout: Layout) -> bytes:
+    """At the strongest path of any delay, since a bad clock may put it outside the scene."""
+    range_m = float(np.float32(strongest_path(pilot_sums, layout, steps=2)[0]))
+    aligned = pilot_sums * np.exp(1j * range_m * layout.wavenumbers)
+    sounded = sound(aligned[None], np.empty(1), layout)
+    path, *shape = sounded.terms[0].tolist()
+    turn = path.conjugate() / abs(path) if path else 1.0
+    parts = [part for term in shape for part in ((term * turn).real, (term * turn).imag)]
+    halves = [max(-_LARGEST_HALF, min(part, _LARGEST_HALF)) for part in parts]
+    return _FORMAT.pack(range_m, abs(path), *halves, min(max(sounded.leftovers[0], 0), _LARGEST))
+
+
+def unpack_sounding(packed: object) -> Soundings:
+    if not isinstance(packed, bytes) or len(packed) != _FORMAT.size:
+        raise WireError(f"its sounding is not {_FORMAT.size} B")
+    range_m, path, *shape, leftover = numbers = _FORMAT.unpack(packed)
+    if not all(abs(number) <= 2 * _LARGEST for number in numbers):
+        raise WireError("a sounding that is not finite, or out of range")
+    terms = np.array([[path, 0.0, *shape]]).view(complex)
+    return Soundings(np.array([range_m]), terms, np.array([leftover]))
