@@ -9,6 +9,7 @@ from ofdmloc._model.errors import (
     TooFewNodesError,
     unknown_name,
 )
+from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.limits import MAX_NODES, MAX_SEED, MAX_TIME_S, check_limit
 from ofdmloc._model.plan import Equalizer, Plan, Question, Search
@@ -30,6 +31,7 @@ __all__ = [
     "Layout",
     "LimitError",
     "Number",
+    "Observation",
     "OfdmlocError",
     "Plan",
     "Point",
