@@ -1,5 +1,7 @@
 """A node's half of an exchange: from its observation and a question to the bytes of its reply."""
 
+from dataclasses import replace
+
 from ofdmloc._exchange.candidates import as_run
 from ofdmloc._exchange.traffic import layout_for
 from ofdmloc._methods import method_named
@@ -8,6 +10,7 @@ from ofdmloc._model.errors import InputError
 from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Question
+from ofdmloc._model.sharing import shared
 from ofdmloc._report.evidence import Samples, Sums, whiten
 from ofdmloc._report.transports import transport_named
 from ofdmloc._report.wire import encode
@@ -33,13 +36,14 @@ def prepare(
             "Add that key, or use another method."
         )
     ships_data = transport_named(plan.transport).carries_data
-    samples = whiten(
-        observation,
-        layout,
-        delay_s=question.delay_s,
-        with_data=ships_data or method.uses_data,
-        with_symbols=method.knows_symbols,
-    )
+    samples = _whitened(observation, layout, question.delay_s, ships_data or method.uses_data)
+    if method.knows_symbols and observation.data_symbols is not None:
+        samples = replace(samples, symbols=observation.data_symbols.T)
     if method.rounds > 1:
         return respond(samples, layout, question, node)
     return samples if ships_data else method.equalize(samples, layout, plan)
+
+
+@shared
+def _whitened(observation: Observation, layout: Layout, delay_s: float, with_data: bool) -> Samples:
+    return whiten(observation, layout, delay_s=delay_s, with_data=with_data)

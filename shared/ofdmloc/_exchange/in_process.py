@@ -1,7 +1,7 @@
 """A fix in one process, through the same encoder and decoder as the services."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from ofdmloc._exchange.answering import prepare
 from ofdmloc._exchange.choosing import make_plan
 from ofdmloc._exchange.ledger import Reply
 from ofdmloc._exchange.rounds import Exchange
-from ofdmloc._exchange.traffic import layout_for
+from ofdmloc._exchange.traffic import as_shipped, layout_for
 from ofdmloc._files.calibration_file import as_calibration
 from ofdmloc._fuse.fuse import Fused
 from ofdmloc._methods import METHODS
@@ -19,10 +19,14 @@ from ofdmloc._model.fix import Fix
 from ofdmloc._model.frame import Frame, observation_of
 from ofdmloc._model.plan import Equalizer, Plan, Question, Search
 from ofdmloc._model.scenario import Scenario
+from ofdmloc._model.sharing import shared, sharing
 from ofdmloc._model.types import ComplexArray
 from ofdmloc._observe.emulator import simulate
 from ofdmloc._report.evidence import Sums
 from ofdmloc._report.wire import encode
+
+_MOST_SHARED_SAMPLES = 2**20
+_observed, _encoded = shared(observation_of), shared(encode)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +96,10 @@ def run_plan(frame: Frame, plan: Plan) -> Located:
     def reply(node: int, question: Question) -> Reply:
         heard = frame._beacon if question.beacon and frame._beacon else frame
         layout = layout_for(question, frame._layout)
-        prepared = prepare(observation_of(heard, node), layout, question, node)
+        prepared = prepare(_observed(heard, node), layout, question, node)
         if isinstance(prepared, Sums) and prepared.decisions is not None and not question.beacon:
             decisions.append(prepared.decisions)
-        return Reply(encode(prepared, layout, question.plan, node))
+        return Reply(_encoded(prepared, layout, as_shipped(question.plan), node))
 
     exchange = Exchange(frame._layout, plan, frame._clocks)
     while exchange.questions:
@@ -104,6 +108,14 @@ def run_plan(frame: Frame, plan: Plan) -> Located:
     if frame.time_s is not None:
         fused = replace(fused, fix=replace(fused.fix, time_s=frame.time_s))
     return Located(fused, [*decisions, *fused.estimate.decisions])
+
+
+def run_plans(frame: Frame, plans: Sequence[Plan]) -> Iterable[Located]:
+    """What `run_plan` gives for each, with the work that they have in common done once."""
+    if frame.data_observations.size > _MOST_SHARED_SAMPLES:  # Too large to keep for all plans.
+        return (run_plan(frame, plan) for plan in plans)
+    with sharing():
+        return [run_plan(frame, plan) for plan in plans]
 
 
 def warm_up() -> None:
@@ -115,8 +127,3 @@ def warm_up() -> None:
         for method in METHODS:
             locate(frame, method)
     locate(frame, search="paper")
-
-
-def run_plans(frame: Frame, plans: Sequence[Plan]) -> list[Located]:
-    """What `run_plan` gives for each."""
-    return [run_plan(frame, plan) for plan in plans]

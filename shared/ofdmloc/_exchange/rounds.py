@@ -8,7 +8,6 @@ while exchange.questions:
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ofdmloc._exchange.beacon import beacon_rounds
 from ofdmloc._exchange.candidates import as_run
 from ofdmloc._exchange.ledger import Ledger, Reply
 from ofdmloc._exchange.sketching import fallen_back, plans_of_rounds, sketch_rounds
-from ofdmloc._exchange.traffic import layout_for
+from ofdmloc._exchange.traffic import as_shipped, layout_for
 from ofdmloc._fuse.estimate import Estimator, Problem
 from ofdmloc._fuse.fuse import Fused, fuse
 from ofdmloc._methods import method_named
@@ -24,8 +23,11 @@ from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.errors import TooFewNodesError, WireError
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.plan import Plan, Question
+from ofdmloc._model.sharing import clock_s, shared
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.wire import Rounds, decode
+
+_decoded = shared(decode)
 
 
 class Exchange:
@@ -39,7 +41,7 @@ class Exchange:
         self.ledger = Ledger()
         self._layout = layout
         self._clocks = clocks
-        self._started_s = perf_counter()
+        self._started_s = clock_s()
         self._rounds = self._run(plan)
         self.questions = self._addressed(next(self._rounds))
 
@@ -50,15 +52,17 @@ class Exchange:
         for node, question in self.questions.items():
             reply, payload = replies[node], 0
             if reply.fault is None:
-                layout = layout_for(question, self._layout)
+                layout, plan = layout_for(question, self._layout), as_shipped(question.plan)
                 try:
-                    reports[node] = decode(reply.body, layout, question.plan, node, reply.tag)
+                    reports[node] = _decoded(reply.body, layout, plan, node, reply.tag)
                     payload = reports[node].payload_bytes
                 except WireError as error:
                     reply = replace(reply, fault=f"its report is unusable ({error})")
             self.ledger.enter(node, question, reply, payload)
         self._require_enough_nodes()
         self.questions = self._addressed(self._rounds.send(reports))
+        if not self.questions:
+            self._rounds.close()  # It refers back to this, and would keep every report alive.
 
     def _run(self, asked: Plan) -> Rounds[None]:
         layout, plan = self._layout, as_run(asked, self._layout)
@@ -80,7 +84,7 @@ class Exchange:
         problem = Problem(layout, plan, nodes, self._clock_covariance_m2(nodes))
         fused = fuse(estimator, [reports[node].evidence for node in nodes], problem)
         fix = fused.fix if plan.method == asked.method else fallen_back(fused.fix, asked, layout)
-        total_ms = 1e3 * (perf_counter() - self._started_s)
+        total_ms = 1e3 * (clock_s() - self._started_s)
         self.fused = replace(fused, fix=self.ledger.billed(fix, total_ms))
         yield {}
 

@@ -1,5 +1,6 @@
 """The payload of a question's reply, and of a whole fix, before any node is asked."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from ofdmloc._exchange.beacon import beacon_layout, beacon_plan
@@ -37,3 +38,9 @@ def _of_one_frame(layout: Layout, plan: Plan) -> Traffic:
         return Traffic(1, payload_bytes(layout, plan), 0)
     uplink = sum(payload_bytes(layout, one) for one in plans_of_rounds(plan)[:2])
     return Traffic(3, uplink, sketch_bytes(layout, plan))
+
+
+@lru_cache(maxsize=256)
+def as_shipped(plan: Plan) -> Plan:
+    """Only what settles a report's format, so that methods that ship the same can share one."""
+    return Plan("", plan.transport, plan.data_symbols, plan.data_subcarriers, plan.pilot_bits)

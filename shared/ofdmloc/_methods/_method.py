@@ -3,13 +3,14 @@
 import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal, cast
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
+from ofdmloc._model.sharing import off_the_clock
 from ofdmloc._report.evidence import Evidence, Samples, Sums
 from ofdmloc._report.transports import TRANSPORTS, Transport
 
@@ -54,7 +55,8 @@ class Method:
 
     @cached_property
     def _function(self) -> Any:
-        return pkgutil.resolve_name(f"{__package__}.{self.entry}")
+        with off_the_clock():
+            return pkgutil.resolve_name(f"{__package__}.{self.entry}")
 
     def accepts(self, transport: Transport) -> bool:
         if self.rounds > 1 or transport.name not in TRANSPORTS:
@@ -91,7 +93,6 @@ class Method:
         """`later` is the evidence of rounds after the first."""
         if not self.on_node:
             return cast(Estimate, self._function(evidence, problem, **later))
-        from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
 
         # Over a transport that carries the data, the CPU does each node's work for it.
         reduced = [
@@ -100,5 +101,12 @@ class Method:
         ]
         decided = [item.decisions for item in reduced if isinstance(item, Sums)]
         decisions = tuple(symbols for symbols in decided if symbols is not None)
-        estimate = estimate_by_correlation(reduced, problem, exact=self.decisions is None)
+        estimate = _by_correlation()(reduced, problem, exact=self.decisions is None)
         return replace(estimate, decisions=decisions) if decisions else estimate
+
+
+@cache
+def _by_correlation() -> Callable[..., Estimate]:
+    with off_the_clock():
+        from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
+    return estimate_by_correlation

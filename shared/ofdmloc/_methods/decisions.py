@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
-from ofdmloc._model.types import ComplexArray
+from ofdmloc._model.sharing import shared
+from ofdmloc._model.types import BoolArray, ComplexArray
 from ofdmloc._report.evidence import Samples, Sums
 from ofdmloc._report.transports import shipped_orders, transport_named
 
@@ -24,14 +26,15 @@ def soft_on_node(samples: Samples, layout: Layout, plan: Plan) -> Sums:
 
 
 def decided_sums(nodes: Sequence[Samples], layout: Layout, plan: Plan, *, hard: bool) -> list[Sums]:
-    """Each node's sums over its pilots and the symbols that these nodes decide together."""
-    symbols = _estimate_symbols(nodes, layout, plan)
+    """Each node's sums over its pilots and the symbols that these nodes decide together:
+
+    Y[q] = Y_P[q] + sum_d conj(S[d, q]) y[d, q]
+    """
+    symbols = _estimate_symbols(tuple(nodes), layout, plan.equalizer)
     if hard:
         symbols = layout.constellation.nearest(symbols)
-    at_cpu = transport_named(plan.transport).carries_data
-    orders = shipped_orders(layout, plan) if at_cpu else layout.constellation.orders
-    # Without a pilot a subcarrier has no channel estimate to decide by.
-    symbols *= (orders > 0) & (layout.pilot_energies > 0)
+    if (decidable := _decidable(layout, plan)) is not None:
+        symbols = symbols * decidable
     conjugates = symbols.conj()
     energy = layout.pilot_energy + float(np.vdot(symbols, symbols).real)
     sums = [node.pilot_sums + (conjugates * node.data).sum(axis=0) for node in nodes]
@@ -41,9 +44,19 @@ def decided_sums(nodes: Sequence[Samples], layout: Layout, plan: Plan, *, hard: 
     ]
 
 
-def _estimate_symbols(nodes: Sequence[Samples], layout: Layout, plan: Plan) -> ComplexArray:
+@lru_cache(maxsize=16)
+def _decidable(layout: Layout, plan: Plan) -> BoolArray | None:
+    """(D, Q) the slots that are at hand and have a pilot's channel estimate. None if all are."""
+    at_cpu = transport_named(plan.transport).carries_data
+    orders = shipped_orders(layout, plan) if at_cpu else layout.constellation.orders
+    slots = (orders > 0) & (layout.pilot_energies > 0)
+    return None if slots.all() else slots
+
+
+@shared
+def _estimate_symbols(nodes: Sequence[Samples], layout: Layout, equalizer: str) -> ComplexArray:
     """(D, Q) sum_n conj(h) y / (sum_n |h|^2 + noise); zero forcing leaves out the noise terms."""
-    lmmse = plan.equalizer == "lmmse"
+    lmmse = equalizer == "lmmse"
     channels = np.array(
         [
             node.pilot_sums

@@ -29,8 +29,8 @@ def cached_for_node(build: Callable[[Layout, int], _Value]) -> Callable[[Layout,
 
     @wraps(build)
     def lookup(layout: Layout, node: int) -> _Value:
-        place = layout.node_sites_m[node].tobytes()
-        key = (build, place, layout.scene_radius_m, layout.period_m, layout.index_span)
+        place, band = layout.node_sites_m[node].tobytes(), layout.wavenumbers.tobytes()
+        key = (build, place, layout.scene_radius_m, layout.period_m, band)
         with _lock:
             value = _cache.get(key)
         if value is None:

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import sparse
-from scipy.interpolate import BSpline
-from scipy.linalg import cholesky_banded, lapack
+from scipy.linalg import cholesky_banded
 
+from ofdmloc._fuse.kernels.spline_fit import fit
 from ofdmloc._model.geometry_cache import cached_for_node, grid_ranges_m
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import IntArray, RealArray
@@ -29,26 +28,26 @@ class SplineFit:
     Attributes:
         knots: the first knot's range, the spacing, and the number of intervals.
         picks: the grid points that are fitted.
-        basis: sparse (size, picks).
-        factor: the banded Cholesky factor of the normal equations.
+        firsts, basis: at each of them, the first B-spline that is not zero, and the six that are.
+        factor: (size, 7) the banded Cholesky factor of the normal equations.
     """
 
     knots: tuple[float, float, float]
     picks: IntArray
-    basis: Any
+    firsts: IntArray
+    basis: RealArray
     factor: RealArray
 
     @property
     def size(self) -> int:
-        return int(self.factor.shape[1])
+        return len(self.factor)
 
     @property
     def nbytes(self) -> int:
-        return sum(a.nbytes for a in (self.picks, self.basis.data, self.basis.indices, self.factor))
+        return sum(a.nbytes for a in (self.picks, self.firsts, self.basis, self.factor))
 
     def coefficients(self, phi: RealArray) -> RealArray:
-        samples = phi.take(self.picks).astype(np.float64)
-        return np.asarray(lapack.dpbtrs(self.factor, self.basis @ samples)[0])
+        return fit(phi, self.picks, self.firsts, self.basis, self.factor)
 
 
 @cached_for_node
@@ -62,13 +61,23 @@ def spline_fit(layout: Layout, node: int) -> SplineFit:
     picks = np.full(_SAMPLES_PER_INTERVAL * intervals + 1, -1)
     picks[(_SAMPLES_PER_INTERVAL * places).astype(np.intp)] = np.arange(len(places))
     picks = np.sort(picks[picks >= 0])
-    knots = np.arange(-_DEGREE, intervals + _DEGREE + 1.0)
-    basis = BSpline.design_matrix(places[picks], knots, _DEGREE).T.tocsr()
-    size, width = basis.shape[0], len(_SIXTH_DIFFERENCE)
-    rough = sparse.diags_array(
-        _SIXTH_DIFFERENCE, offsets=range(width), shape=(size - width + 1, size)
-    )
-    normal = basis @ basis.T + _PENALTY * (rough.T @ rough)
-    bands = np.array([np.pad(normal.diagonal(k), (k, 0)) for k in reversed(range(width))])
-    factor = np.asfortranarray(cholesky_banded(bands))
-    return SplineFit((nearest_m, spacing_m, float(intervals)), picks, basis, factor)
+    firsts = np.minimum(places[picks].astype(np.intp), intervals - 1)
+    basis = _b_splines(places[picks] - firsts)
+    size, width = intervals + _DEGREE, len(_SIXTH_DIFFERENCE)
+    rough = np.tile(_SIXTH_DIFFERENCE, (size - width + 1, 1))
+    bands = np.zeros((width, size))
+    for starts, rows, weight in ((firsts, basis, 1), (np.arange(len(rough)), rough, _PENALTY)):
+        for left, right in combinations_with_replacement(range(rows.shape[1]), 2):
+            products = weight * rows[:, left] * rows[:, right]
+            bands[left - right - 1] += np.bincount(starts + right, products, size)
+    factor = np.ascontiguousarray(cholesky_banded(bands).T)
+    return SplineFit((nearest_m, spacing_m, float(intervals)), picks, firsts, basis, factor)
+
+
+def _b_splines(past: RealArray) -> RealArray:
+    """(K, 6) the uniform B-splines at (K,) fractions of an interval, by de Boor's recurrence."""
+    basis, along = np.ones((len(past), 1)), past[:, None]
+    for degree in range(1, _DEGREE + 1):
+        padded, j = np.pad(basis, ((0, 0), (1, 1))), np.arange(degree + 1)
+        basis = ((along + degree - j) * padded[:, :-1] + (j + 1 - along) * padded[:, 1:]) / degree
+    return basis

@@ -1,5 +1,6 @@
 """`phi`: a node's squared correlation at every grid point, as float32."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,8 @@ from ofdmloc._model.geometry_cache import cached_for_node, grid_ranges_m
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.limits import MAX_PHI_VALUES, check_limit
 from ofdmloc._model.plan import Plan
-from ofdmloc._model.range_profile import correlation_table, table_size
-from ofdmloc._model.types import IntArray, RealArray
+from ofdmloc._model.range_profile import table_size
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 from ofdmloc._report.evidence import Phi, Sums
 from ofdmloc._report.transports._transport import Packed, Shipment, Transport, out_of_range
 
@@ -21,25 +22,37 @@ _LARGEST_VALUE = 1e32
 
 @dataclass(frozen=True)
 class _Interpolation:
-    """(4, grid points) the table entries around each grid point's range, and their weights."""
+    """The correlation at evenly spaced ranges over the scene, and from there to the grid.
 
+    Attributes:
+        coarse, fine: (A, Q) and (Q, B) steering, whose product is that of entry a B + b.
+        entries, weights: (4, grid points) those around each grid point's range.
+    """
+
+    coarse: ComplexArray
+    fine: ComplexArray
     entries: IntArray
     weights: RealArray
 
     @property
     def nbytes(self) -> int:
-        return self.entries.nbytes + self.weights.nbytes
+        return sum(part.nbytes for part in vars(self).values())
 
 
 @cached_for_node
 def _interpolation(layout: Layout, node: int) -> _Interpolation:
-    size = table_size(layout, _OVERSAMPLING)
-    past, below = np.modf(grid_ranges_m(layout, node) * (size / layout.period_m))
-    entries = (below.astype(np.intp) + np.arange(-1, 3)[:, None]) & (size - 1)
+    step_m = layout.period_m / table_size(layout, _OVERSAMPLING)
+    past, below = np.modf(grid_ranges_m(layout, node) / step_m)
+    first, count = below.min() - 1, int(np.ptp(below)) + 4
+    entries = (below - first).astype(np.intp) + np.arange(-1, 3)[:, None]
     x = past.astype(np.float32)
     outer, inner = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
     lagrange = np.array([outer * (2 - x), inner * (x - 1), -inner * x, outer * (x + 1)])
-    return _Interpolation(entries, lagrange)
+    # A scene takes up a small part of the period, so this is cheaper than an FFT of all of it.
+    side, phases = math.isqrt(count) + 1, 1j * step_m * layout.wavenumbers
+    coarse = np.exp(np.outer(first + np.arange(0, count, side), phases)).astype(np.complex64)
+    fine = np.exp(np.outer(phases, np.arange(side))).astype(np.complex64)
+    return _Interpolation(coarse, fine, entries, lagrange)
 
 
 class PhiVector(Transport):
@@ -63,10 +76,11 @@ class PhiVector(Transport):
         return 4 * layout.grid_points
 
     def pack(self, prepared: Sums, shipment: Shipment) -> Packed:
-        table = correlation_table(prepared.values, shipment.layout, _OVERSAMPLING)
-        power = table.real**2 + table.imag**2
         around = _interpolation(shipment.layout, shipment.node)
-        values = np.maximum((power.take(around.entries) * around.weights).sum(axis=0), 0)
+        table = (around.coarse * prepared.values.astype(np.complex64)) @ around.fine
+        terms = (table.real**2 + table.imag**2).take(around.entries, mode="wrap")
+        terms *= around.weights
+        values = np.maximum(terms.sum(axis=0), 0)
         return Packed(values.astype("<f4", copy=False).tobytes(), {"noise": prepared.noise})
 
     def unpack(self, packed: Packed, shipment: Shipment) -> Phi:

@@ -1,0 +1,32 @@
+"""Least squares for a spline whose normal equations are factored already."""
+
+import numpy as np
+
+from ofdmloc._fuse.kernels.compile import kernel
+from ofdmloc._model.types import IntArray, RealArray
+
+
+@kernel
+def fit(
+    values: RealArray, picks: IntArray, firsts: IntArray, basis: RealArray, factor: RealArray
+) -> RealArray:
+    """Solve U^T U c = B^T values[picks] for the (size,) coefficients c.
+
+    Args:
+        firsts, basis: (K,) and (K, order): row k of B is basis[k], from column firsts[k] on.
+        factor: (size, bands) with U[j - i, j] at [j, bands - 1 - i].
+    """
+    size, bands = factor.shape
+    solution = np.zeros(size)
+    for row in range(len(picks)):
+        for column in range(basis.shape[1]):
+            solution[firsts[row] + column] += basis[row, column] * values[picks[row]]
+    for j in range(size):
+        for i in range(1, min(bands, j + 1)):
+            solution[j] -= factor[j, bands - 1 - i] * solution[j - i]
+        solution[j] /= factor[j, bands - 1]
+    for j in range(size - 1, -1, -1):
+        solution[j] /= factor[j, bands - 1]
+        for i in range(1, min(bands, j + 1)):
+            solution[j - i] -= factor[j, bands - 1 - i] * solution[j]
+    return solution
