@@ -143,7 +143,8 @@ def given_rows(data, method):
         frames = list(ofdmloc.demodulate(data / name, waveform, data / name / "nodes.csv"))
         starts_s = np.array(truth["start_samples"]) / rate_hz
         rows = scored(frames, starts_s, truth["bound_m"], truth["true_position_m"], method)
-        rows[:, 0] = [frame.data_observations.shape[2] - 1 for frame in frames]
+        # Three symbols of a legacy Wi-Fi frame's grid come before its data field.
+        rows[:, 0] = [frame.data_observations.shape[2] - 3 for frame in frames]
         yield name, rows, len(starts_s)
 
 

@@ -166,7 +166,9 @@ def _series(grid: ComplexArray, format_: Format) -> list[_Series]:
     terms = [(1, 1, grid * format_.pilot_grid.conj())]
     constellation, data_times = format_.split.constellation, format_.split.symbol_times[1]
     if format_.binary:
-        terms = [(2, 1, grid[format_.binary, :] ** 2)]
+        sent = format_.pilot_grid[format_.binary, :] != 0
+        sent[:, data_times] |= constellation.used.T[format_.binary, :]
+        terms = [(2, 1, (grid[format_.binary, :] * sent) ** 2)]
     elif constellation.is_square_qam:
         data = np.zeros_like(grid)
         data[:, data_times] = grid[:, data_times] * constellation.used.T

@@ -89,10 +89,7 @@ class Recorder:
         bins[:, format_.indices] = self._grid(sent).T * ramps
         times = np.arange(self.length)
         symbols = np.minimum(np.searchsorted(opens + size, times, "right"), len(starts) - 1)
-        samples = np.fft.ifft(bins, norm="ortho")[symbols, (times - opens[symbols]) % size]
-        if self._shape.kind in wifi_format.KINDS:
-            samples[:160] = wifi_format.short_training()
-        return samples
+        return np.fft.ifft(bins, norm="ortho")[symbols, (times - opens[symbols]) % size]
 
     def _grid(self, sent: Transmission) -> ComplexArray:
         """(Q, L). Data that the waveform leaves open has the scenario's constellation."""

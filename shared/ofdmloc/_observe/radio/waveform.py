@@ -38,7 +38,7 @@ class Format:
     Attributes:
         starts_s: (L,) where each symbol's prefix ends, from the frame's start.
         prefixes_s: (L,) for how long before that the signal repeats the symbol's end.
-        binary: the subcarriers on which every symbol is BPSK, known or not.
+        binary: the subcarriers on which all that is sent is BPSK, known or not.
     """
 
     spacing_hz: float

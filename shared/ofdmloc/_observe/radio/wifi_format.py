@@ -3,8 +3,8 @@
     short training  long training  SIGNAL | HT-SIG  HT-STF  HT-LTF | data
     0               160            320    | 400     560     640    | 400, or 720 for HT
 
-The grid begins with the two long training symbols, its only pilots. Nothing is decoded, so
-whatever follows them is data of an unknown alphabet.
+The two long training symbols are the grid's only pilots. Nothing is decoded, so all else is data
+of an unknown alphabet, even the short training field, which counts as two symbols.
 """
 
 from functools import lru_cache
@@ -27,7 +27,7 @@ LONGEST = 109_680
 # Where the data starts, and a data symbol's samples.
 KINDS = {"legacy": (SIGNAL_END, 80), "ht": (HT_DATA_START, 80), "ht_short_gi": (HT_DATA_START, 72)}
 
-_HT_STF, _HT_LTF = 5, 6
+_LONG, _SIGNAL, _HT_STF, _HT_LTF = 2, 4, 7, 8
 
 
 def _on_bins(signs: str, step: int) -> RealArray:
@@ -51,16 +51,15 @@ def format_of(shape: Shape) -> Format:
         )
     data_start, period = KINDS[shape.kind]
     headers = np.arange(SIGNAL_END, data_start + 1, 80)
-    ends = np.r_[256, 320, headers, data_start + period * np.arange(1, shape.symbols + 1)]
-    prefixes = np.r_[32, SIZE, np.diff(ends[1:]) - SIZE]
+    ends = np.r_[96, 160, 256, 320, headers, data_start + period * np.arange(1, shape.symbols + 1)]
+    prefixes = np.r_[16, SIZE, 32, SIZE, np.diff(ends[_SIGNAL - 1 :]) - SIZE]
     edge = 26 if shape.kind == "legacy" else 28
     indices = np.r_[-edge:0, 1 : edge + 1]
     pilot_grid = np.zeros((len(indices), len(ends)), complex)
-    pilot_grid[:, :2] = LONG_TRAINING[indices, None]
+    pilot_grid[:, _LONG:_SIGNAL] = LONG_TRAINING[indices, None]
     used = np.ones(pilot_grid.shape, bool)
     used[np.abs(indices) > 26, :_HT_LTF] = False
-    if shape.kind != "legacy":
-        used[:, _HT_STF] = False
+    used[:, _short_symbols(shape)] = _SHORT_TRAINING[indices, None] != 0
     split, tones = split_unknown(pilot_grid, used), np.searchsorted(indices, TONES).tolist()
     times_s = (ends - SIZE) / RATE_HZ, prefixes / RATE_HZ
     return Format(SPACING_HZ, indices, pilot_grid, split, *times_s, tuple(tones))
@@ -71,16 +70,15 @@ def as_sent(shape: Shape, grid: ComplexArray, rng: np.random.Generator) -> Compl
     format_, grid = format_of(shape), grid.copy()
     narrow = np.abs(format_.indices) <= 26
     signs = rng.choice([-1.0, 1.0], grid.shape)
-    grid[:, 2] = signs[:, 2] * narrow
+    grid[:, _SIGNAL] = signs[:, _SIGNAL] * narrow
+    grid[format_.binary, _SIGNAL:] = signs[format_.binary, _SIGNAL:]
+    grid[:, _short_symbols(shape)] = _SHORT_TRAINING[format_.indices, None]
     if shape.kind != "legacy":
-        grid[:, 3:_HT_STF] = 1j * signs[:, 3:_HT_STF] * narrow[:, None]
-    grid[format_.binary, 2:] = signs[format_.binary, 2:]
-    if shape.kind != "legacy":
-        grid[:, _HT_STF] = _SHORT_TRAINING[format_.indices]
+        turned = narrow & ~np.isin(format_.indices, TONES)
+        grid[turned, _SIGNAL + 1 : _HT_STF] = 1j * signs[turned, _SIGNAL + 1 : _HT_STF]
         grid[:, _HT_LTF] = np.r_[1, 1, LONG_TRAINING[format_.indices[narrow]], -1, -1]
     return grid
 
 
-def short_training() -> ComplexArray:
-    """The frame's first 160 samples, on the scale of a unitary FFT."""
-    return np.resize(np.fft.ifft(_SHORT_TRAINING, norm="ortho"), 160)
+def _short_symbols(shape: Shape) -> list[int]:
+    return [0, 1] if shape.kind == "legacy" else [0, 1, _HT_STF]
