@@ -69,7 +69,8 @@ class CpuClient:
             raise CpuError(f"The CPU at {self.url} wants its token. Set {TOKEN_VARIABLE} to it.")
         if isinstance(answer, dict) and response.is_success:
             return answer
-        if isinstance(answer, dict) and "detail" in answer and response.status_code != 404:
+        # "Not Found" is any web framework's word for a route that it lacks.
+        if isinstance(answer, dict) and answer.get("detail", "Not Found") != "Not Found":
             raise CpuError(str(answer["detail"]))
         raise CpuError(
             f"{self.url} answered HTTP {response.status_code}, and not as an ofdmloc CPU does. "

@@ -88,10 +88,11 @@ def stop_all(services: Sequence[Service]) -> None:
 
 
 @contextlib.contextmanager
-def running_nodes(count: int) -> Iterator[list[Service]]:
+def running_nodes(count: int, options: Sequence[Sequence[str]] = ()) -> Iterator[list[Service]]:
+    """`options` has each node's own, if they have any."""
     nodes: list[Service] = []
     try:
-        nodes.extend(Service("node") for _ in range(count))
+        nodes.extend(Service("node", *own) for own in options or [()] * count)
         yield nodes
     finally:
         stop_all(nodes)

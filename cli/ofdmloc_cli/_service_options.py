@@ -1,10 +1,11 @@
 """What the commands that run a service share. Each option is also an OFDMLOC_* variable."""
 
+import re
 import socket
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 import ofdmloc
 from ofdmloc_cli._output import print_warning
@@ -42,7 +43,7 @@ BaseScenarioOption = Annotated[
         "--scenario",
         metavar="FILE",
         envvar="OFDMLOC_SCENARIO",
-        help="A TOML scenario that requests start from; by default the paper's.",
+        help="TOML, or a CSV of nodes, that requests start from; by default the paper's.",
     ),
 ]
 NodeTimeoutOption = Annotated[
@@ -64,6 +65,41 @@ LogLevelOption = Annotated[
         help="'info' logs one line a fix.",
     ),
 ]
+
+
+CalibrationOption = Annotated[
+    Path | None,
+    Option(
+        "--calibration",
+        metavar="FILE",
+        envvar="OFDMLOC_CALIBRATION",
+        help="Each node's delay, as `calibrate` writes it. Every fix takes it out.",
+    ),
+]
+
+
+RecordingsOption = Annotated[
+    list[str] | None,
+    Option(
+        "--recording",
+        metavar="FILE...",
+        help="Serve recordings instead of emulating: SigMF, bare samples, or a folder of them.",
+    ),
+]
+# An option takes one value, so the rest of `--recording *.sigmf-meta` arrives as arguments.
+MoreRecordings = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
+
+
+def recording_paths(
+    first: list[str] | None, more: list[str] | None, waveform: str | None
+) -> list[str]:
+    """Each recording once, also where a pattern matched both of its files."""
+    if more and not first:
+        raise ofdmloc.InputError(f"{more[0]!r} is not an option. Give it after --recording.")
+    if bool(first) != bool(waveform):
+        raise ofdmloc.InputError("--recording and --waveform go together. Give both.")
+    paths = [*(first or ()), *(more or ())]
+    return list({re.sub(r"\.sigmf-(meta|data)$", "", path): path for path in paths}.values())
 
 
 def base_scenario(path: Path | None) -> ofdmloc.Scenario:

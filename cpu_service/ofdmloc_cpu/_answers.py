@@ -10,14 +10,16 @@ from ofdmloc._methods import DEFAULT_METHOD
 class NodeBytes(BaseModel):
     node: int
     payload: int = Field(description="The numbers alone; 0 for a node that failed.")
+    downlink_payload: int | None = Field(None, description="Numbers sent to it, as by sketch.")
     uplink: int | None = Field(None, description="Node to CPU, HTTP framing included.")
     downlink: int | None = Field(None, description="CPU to node, HTTP framing included.")
 
 
 class Bytes(BaseModel):
-    """Counted on the connections. An uploaded frame has only payloads."""
+    """Of all rounds, counted on the connections. An uploaded frame has only payloads."""
 
     payload: int
+    downlink_payload: int | None = None
     uplink: int | None = None
     downlink: int | None = None
     per_node: list[NodeBytes]
@@ -25,6 +27,7 @@ class Bytes(BaseModel):
 
 class Timing(BaseModel):
     total: float
+    find: float | None = Field(None, description="Finding the frame in the nodes' recordings.")
     collect: float | None = None
     estimate: float
 
@@ -57,19 +60,56 @@ class FixAnswer(BaseModel):
     method: str
     transport: str
     seed: int | None = None
+    time_s: float | None = Field(None, description="Of the frame, if known.")
     position_m: list[float]
+    position_deg: list[float] | None = Field(None, description="If the nodes are in degrees.")
     uncertainty_m: float = Field(description="The RMS error that the fix expects of itself.")
+    covariance_m2: list[list[float]] = Field(description="Its trace is uncertainty_m squared.")
+    peak_covariance_m2: list[list[float]] | None = Field(
+        None, description="Of the error if the fix is on the right peak, where that differs."
+    )
+    alternatives_m: list[list[float]] = Field(description="Other places that fit as well.")
     common_delay_s: float | None = None
     true_position_m: list[float] | None = None
     error_m: float | None = None
     nodes_used: list[int]
     nodes_missing: list[int]
+    nodes_rejected: list[int] = Field(description="Answered, but deaf or contradicting the rest.")
+    node_residuals_m: list[float] = Field(description="Each used node's range less the fix's.")
     warnings: list[str]
+    warning_codes: list[str] = Field(description="A stable word for each of warnings.")
+    rounds: int = Field(description="How often the CPU asked for reports.")
     shipped: Shipped
     bytes: Bytes
     timing_ms: Timing
     surface: Surfaces | None = None
     scene: Scene | None = None
+
+
+class StackAnswer(BaseModel):
+    """For a file of several frames."""
+
+    file: str
+    fixes: list[FixAnswer]
+
+
+class TrackPoint(BaseModel):
+    time_s: float
+    track: int | None = Field(None, description="Which track, once one is confirmed.")
+    position_m: list[float]
+    position_deg: list[float] | None = None
+    uncertainty_m: float
+    covariance_m2: list[list[float]]
+    velocity_mps: list[float]
+    error_m: float | None = None
+    fix_used: bool = Field(description="False for a fix that the track refused.")
+    fix_position_m: list[float]
+    fix_uncertainty_m: float
+    fix_error_m: float | None = None
+
+
+class TrackAnswer(BaseModel):
+    fixes: list[TrackPoint]
 
 
 class Skipped(BaseModel):
@@ -107,12 +147,21 @@ class NodeEntry(BaseModel):
     position_m: list[float] | None
     healthy: bool
     detail: str | None = Field(description="Why it is not healthy.")
+    release: str | None
+
+
+class Recording(BaseModel):
+    waveform: str
+    duration_s: float | None = Field(description="Of the longest, once a node has answered.")
 
 
 class NodesAnswer(BaseModel):
     nodes: list[NodeEntry]
     scene: Scene
     scenario: dict[str, object] = Field(description="Every key, as a request without any gets it.")
+    traced: bool = Field(description="The nodes emulate through a channel set.")
+    calibrated: bool = Field(description="The CPU applies a calibration file.")
+    recording: Recording | None = Field(None, description="If the nodes serve recordings.")
 
 
 def catalog() -> MethodsAnswer:

@@ -5,10 +5,9 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi_offline import FastAPIOffline
 
 import ofdmloc
-from ofdmloc_cpu import _answers, _metrics, _requests, _upload
+from ofdmloc_cpu import _answers, _metrics, _requests, _tracking, _upload
 from ofdmloc_cpu._console import mount_console
 from ofdmloc_cpu._cpu import Cpu
-from ofdmloc_cpu._orders import compare_order, fix_order
 from ofdmloc_serving.bodies import from_json
 from ofdmloc_serving.guard import Guard, body_of
 from ofdmloc_serving.openapi import declare_token, json_body, refusals
@@ -45,36 +44,47 @@ def _add_fixes(app: FastAPI, cpu: Cpu) -> None:
     @app.post(
         "/v1/fix",
         response_model=_answers.FixAnswer,
-        responses=refusals(),
+        responses=refusals() | refusals(404),
         openapi_extra=json_body(_requests.FixRequest, _requests.FIX_EXAMPLES),
     )
     async def fix(request: Request) -> Response:
         """Have the nodes observe one frame, and locate its transmitter."""
         asked = from_json(_requests.FixRequest, body_of(request.scope))
-        (answer,) = await cpu.fixes(await cpu.order(fix_order, asked))
+        (answer,) = await cpu.fixes(await cpu.order(asked))
         return JSONResponse(answer)
 
     @app.post(
         "/v1/compare",
         response_model=_answers.CompareAnswer,
-        responses=refusals(),
+        responses=refusals() | refusals(404),
         openapi_extra=json_body(_requests.CompareRequest, _requests.COMPARE_EXAMPLES),
     )
     async def compare(request: Request) -> Response:
         """Several methods and transports on one frame. A pair that cannot work is skipped."""
         asked = from_json(_requests.CompareRequest, body_of(request.scope))
-        order = await cpu.order(compare_order, asked)
+        order = await cpu.order(asked)
         return JSONResponse({"fixes": await cpu.fixes(order), "skipped": order.skipped})
 
     @app.post(
         _UPLOAD_PATH,
-        response_model=_answers.FixAnswer,
+        response_model=_answers.FixAnswer | _answers.StackAnswer,
         responses=refusals(),
         openapi_extra=_upload.OPENAPI,
     )
     async def locate(request: Request) -> Response:
-        """Locate the transmitter of an .npz or .mat frame. The nodes take no part."""
+        """Locate the transmitter of each frame in an .npz or .mat file. The nodes take no part."""
         return JSONResponse(await cpu.locate(*await _upload.read_upload(request)))
+
+    @app.post(
+        "/v1/track",
+        response_model=_answers.TrackAnswer,
+        responses=refusals(),
+        openapi_extra=json_body(_tracking.TrackRequest, _tracking.EXAMPLES),
+    )
+    async def track(request: Request) -> Response:
+        """Follow a moving transmitter through its fixes. The nodes take no part."""
+        asked = from_json(_tracking.TrackRequest, body_of(request.scope))
+        return JSONResponse({"fixes": await cpu.track(asked)})
 
 
 def _add_status(app: FastAPI, cpu: Cpu) -> None:

@@ -6,32 +6,32 @@ import gc
 import logging
 import os
 import threading
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
-from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 import ofdmloc
-from ofdmloc._exchange import Exchange
-from ofdmloc._model import Plan
-from ofdmloc_cpu._connection import Call, NodeFault
+from ofdmloc._model import Calibration, Plan, layout_of
+from ofdmloc_cpu._connection import NodeFault
 from ofdmloc_cpu._discovery import Discovery
-from ofdmloc_cpu._fixing import answer_of, collect, hear
+from ofdmloc_cpu._fixing import Fixing
 from ofdmloc_cpu._health import Health
 from ofdmloc_cpu._metrics import Metrics
 from ofdmloc_cpu._node_client import NodeClient, split_address
-from ofdmloc_cpu._orders import Order
+from ofdmloc_cpu._orders import Order, make_order
 from ofdmloc_cpu._places import Places
-from ofdmloc_cpu._requests import Emulation, LocateOptions
+from ofdmloc_cpu._recordings import Playback, Recordings
+from ofdmloc_cpu._requests import LocateOptions, NodesRequest
+from ofdmloc_cpu._subjects import Finding, emulated
+from ofdmloc_cpu._tracking import TrackRequest
 from ofdmloc_cpu._upload import locate_upload
 from ofdmloc_serving.refusal import Refusal
 from ofdmloc_serving.work_queue import WorkQueue
 
 _log = logging.getLogger("ofdmloc.cpu")
 _MAX_THREADS = 4
-
-Asked = TypeVar("Asked", bound=Emulation)
 
 
 class Cpu:
@@ -42,10 +42,18 @@ class Cpu:
         scenario: ofdmloc.Scenario,
         node_timeout_s: float,
         token: str | None,
+        *,
+        calibration: Calibration | None = None,
+        playback: Playback | None = None,
     ) -> None:
         clients = [NodeClient(*split_address("--node", url), token) for url in node_urls]
-        self.places = Places(scenario, clients)
-        self.health = Health(self.places, node_timeout_s)
+        self.places = Places(scenario, clients, calibration)
+        is_sited = playback.is_sited if playback else bool(node_urls or scenario.node_positions_m)
+        if calibration is not None and is_sited:
+            # A request may say otherwise of the transmit time, and is checked again.
+            calibration.check(replace(layout_of(self.places.scenario), transmit_time_known=False))
+        self._recordings = Recordings(playback, self.places, node_timeout_s) if playback else None
+        self.health = Health(self.places, node_timeout_s, self._recordings)
         self._discovery = Discovery(discover, token) if discover else None
         self._expects_nodes = bool(node_urls or discover)
         self._node_timeout_s = node_timeout_s
@@ -76,54 +84,59 @@ class Cpu:
         waiting = await self.health.why_not_ready() if self._expects_nodes else None
         return waiting if self._warm.done() else "Warming the kernels."
 
-    async def order(self, settle: Callable[[Asked, Places], Order], request: Asked) -> Order:
+    async def order(self, request: NodesRequest) -> Order:
         """Building a scenario or spending a budget can take too long for the event loop."""
-        if not request.scenario and request.max_bytes is None:
-            return settle(request, self.places)
+        if self._recordings is not None:
+            finding = Finding()
+            try:
+                async with self._ordinary:
+                    subject = await self._recordings.find(request, finding)
+                    return await self._ordinary.run(partial(make_order, request, subject))
+            finally:
+                self.metrics.count_finding(finding)
+        if not (request.scenario or request.max_bytes or self.places.scenario.channel_set):
+            return make_order(request, emulated(request, self.places))
         async with self._planning:
-            return await self._planning.run(partial(settle, request, self.places.snapshot()))
+            places = self.places.snapshot()
+            return await self._planning.run(lambda: make_order(request, emulated(request, places)))
 
     async def fixes(self, order: Order) -> list[dict[str, Any]]:
         """One after another, so that each one's timing is its own."""
         await self._until_warm()
         queue = self._large if order.is_large else self._ordinary
-        given_up: dict[int, NodeFault] = {}
+        given_up = dict(order.subject.finding.faults) if order.subject.finding else {}
         async with queue:
             return [await self._fix(order, plan, queue, given_up) for plan in order.plans]
 
     async def _fix(
         self, order: Order, plan: Plan, queue: WorkQueue, given_up: dict[int, NodeFault]
     ) -> dict[str, Any]:
-        exchange, collect_s = Exchange(order.layout, plan), 0.0
-        faults: dict[int, NodeFault] = {}
-
-        def advance(calls: dict[int, Call]) -> dict[str, Any] | None:
-            hear(exchange, calls)
-            return None if exchange.questions else answer_of(exchange, order, collect_s)
-
+        fixing, fix = Fixing(order, plan, self._node_timeout_s, given_up), None
         try:
-            while True:
-                started_s = perf_counter()
-                calls = await collect(order, exchange.questions, self._node_timeout_s, given_up)
-                collect_s += perf_counter() - started_s
-                faults |= {node: call.fault for node, call in calls.items() if call.fault}
-                if fix := await queue.run(partial(advance, calls)):
-                    self.metrics.count_fix(fix)
-                    return fix
+            while fix is None:
+                await fixing.collect()
+                fix = await queue.run(fixing.advance)
         finally:
-            for node in exchange.ledger.lost:
-                order.places[
-                    node
-                ].hang_up()  # Or a connection that is a reply behind would stay so.
-            self.metrics.count_ledger(plan, exchange.ledger, faults)
+            for node, cause in fixing.causes().items():
+                if cause == "bad_reply":  # Its connection may be a reply behind.
+                    order.subject.places[node].hang_up()
+            self.metrics.count_ledger(plan, fixing.ledger, fixing.causes(), order.subject.finding)
+        self.metrics.count_fix(fix)
+        return fix
 
     async def locate(self, content: bytes, options: LocateOptions) -> dict[str, Any]:
         """Any upload counts as large: a small file can unpack to a large frame."""
         await self._until_warm()
+        work = partial(locate_upload, content, options, self.places.calibration)
         async with self._large:
-            fix = await self._large.run(partial(locate_upload, content, options))
-        self.metrics.count_fix(fix)
-        return fix
+            fixes = await self._large.run(work)
+        for fix in fixes:
+            self.metrics.count_fix(fix)
+        return fixes[0] if len(fixes) == 1 else {"file": options.name, "fixes": fixes}
+
+    async def track(self, request: TrackRequest) -> list[dict[str, Any]]:
+        async with self._ordinary:
+            return await self._ordinary.run(request.followed)
 
     async def _until_warm(self) -> None:
         if not self._warm.done():

@@ -3,18 +3,25 @@
 import contextlib
 import copy
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from ofdmloc import InputError, Scenario
-from ofdmloc._model import MAX_NODES
+from ofdmloc._model import MAX_NODES, Calibration, Clocks, Layout, clocks_of
 from ofdmloc_cpu._connection import Call, NodeFault
 from ofdmloc_cpu._node_client import NodeClient
-from ofdmloc_serving.node_request import Link
+from ofdmloc_serving.node_request import Link, scenario_with
 from ofdmloc_serving.refusal import RETRY_SOON, Refusal
 
 _log = logging.getLogger("ofdmloc.cpu")
+_LISTED_BY_NODE = (
+    "node_positions_m",
+    "node_delays_s",
+    "clock_offsets_s",
+    "clock_drifts_ppb",
+    "survey_errors_m",
+)
 
 
 @dataclass(frozen=True)
@@ -39,17 +46,23 @@ class Place:
 class Places:
     """The testbed's places, and the operator's scenario with a node for each.
 
-    Listed positions fix the number of places. On a circle it follows the nodes given or found.
+    Keys that list the nodes fix the number of places. Otherwise it follows the nodes found.
     """
 
-    def __init__(self, scenario: Scenario, clients: Sequence[NodeClient]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        clients: Sequence[NodeClient],
+        calibration: Calibration | None = None,
+    ) -> None:
+        self.calibration = calibration
         try:
             self.scenario = scenario.replace(nodes=len(clients)) if clients else scenario
         except InputError as error:
             raise InputError(f"--node gives {len(clients)} node(s). {error}") from None
         self.all = [Place(client, vacant=False) for client in clients]
         self._capacity = MAX_NODES
-        if scenario.node_positions_m is not None:
+        if any(getattr(scenario, key) for key in _LISTED_BY_NODE):
             self._capacity = scenario.nodes
             self.all = self.all or [Place()] * scenario.nodes
 
@@ -58,18 +71,34 @@ class Places:
         """False until enough replicas have been found to make a scenario of."""
         return len(self.all) == self.scenario.nodes
 
+    def site(self, scenario: Scenario) -> None:
+        """Take a scenario that lists the nodes of all the present places."""
+        self.scenario, self._capacity = scenario, scenario.nodes
+
     def snapshot(self) -> Self:
         """A copy that discovery will not change under another thread."""
         places = copy.copy(self)
         places.all = list(self.all)
         return places
 
-    def overrides(self, keys: dict[str, Any]) -> dict[str, Any]:
-        """A request's scenario keys. Fewer nodes than are listed means the first of the list."""
-        listed, nodes = self.scenario.node_positions_m, keys.get("nodes")
-        if listed and type(nodes) is int and 0 < nodes < len(listed):
-            return {"node_positions_m": listed[:nodes]} | keys
-        return keys
+    def scenario_for(self, keys: Mapping[str, Any] | None, snr_db: float | None = None) -> Scenario:
+        """With a request's keys. Fewer nodes than the testbed's means the first of each list."""
+        keys = dict(keys or {})
+        if "channel_set" in keys:
+            raise InputError("A channel set is read only from the CPU's scenario file.")
+        if snr_db is not None:
+            keys["snr_db"] = snr_db
+        if type(nodes := keys.get("nodes")) is int and 0 < nodes < self.scenario.nodes:
+            lists = {key: getattr(self.scenario, key) for key in _LISTED_BY_NODE}
+            keys = {key: listed[:nodes] for key, listed in lists.items() if listed} | keys
+        return scenario_with(self.scenario, keys) if keys else self.scenario
+
+    def clocks_for(self, scenario: Scenario, layout: Layout, time_s: float) -> Clocks | None:
+        if self.calibration is None:
+            return clocks_of(scenario)
+        fewer = scenario.nodes < self.scenario.nodes
+        calibration = self.calibration.first(scenario.nodes) if fewer else self.calibration
+        return calibration.clocks_for(layout, time_s)
 
     def first(self, count: int) -> list[Place]:
         if not self.fill_scenario:

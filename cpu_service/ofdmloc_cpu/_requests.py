@@ -1,15 +1,17 @@
 """What the CPU's routes take. Names of methods and transports come from the library's tables."""
 
+from abc import abstractmethod
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictStr, WithJsonSchema
 
+from ofdmloc._exchange import transports_for
 from ofdmloc._fuse import View
 from ofdmloc._methods import METHODS, method_named
 from ofdmloc._model import Equalizer, Number, Point, Scenario, Search, Whole
 from ofdmloc._report import TRANSPORTS, transport_named
 from ofdmloc_serving.bodies import Fields
-from ofdmloc_serving.node_request import Link, ScenarioKeys, Seed
+from ofdmloc_serving.node_request import Link, ScenarioKeys, Seconds, Seed
 
 _MAX_SURFACE_POINTS = 256
 _MAX_NAMES = 64
@@ -54,6 +56,12 @@ class _Options(Fields):
         le=2**53,
         description="The payload that a node may ship. What is left unnamed is chosen to fit.",
     )
+    max_rounds: Whole = Field(
+        1,
+        ge=1,
+        le=16,
+        description="How often a budget's choice may ask the nodes: 3 allows sketch.",
+    )
     equalizer: Equalizer = "lmmse"
     search: Search = "fast"
     surface: Annotated[
@@ -63,17 +71,27 @@ class _Options(Fields):
 
     @property
     def view(self) -> View | None:
-        return self.surface and View(**self.surface.model_dump())
+        return View(**self.surface.model_dump()) if self.surface else None
 
 
-class Emulation(_Options):
-    """The fields that say which frame the nodes synthesize, and how they ship it."""
+class NodesRequest(_Options):
+    """The fields that say which frame the nodes are asked about, and how they ship it."""
 
     seed: Seed | None = Field(None, description="Default: a new one, which the fix gives.")
     snr_db: _Snr | None = Field(None, description="Replaces the scenario's.")
     ue_position_m: Point | None = Field(None, description="Default: drawn from the seed.")
+    time_s: Seconds | None = Field(
+        None, description="When the frame is sent, which says how far clocks have drifted."
+    )
+    after_s: Seconds | None = Field(
+        None, description="With recordings: the first frame at or after this time. Default: 0."
+    )
     scenario: ScenarioKeys | None = Field(None, description="Replaces keys of the CPU's own.")
     link: Link | None = None
+
+    @abstractmethod
+    def pairs(self) -> list[tuple[str | None, str | None]]:
+        """The method and transport of each fix that is wanted."""
 
 
 class _OnePair(_Options):
@@ -81,11 +99,14 @@ class _OnePair(_Options):
     transport: TransportName | None = None
 
 
-class FixRequest(Emulation, _OnePair):
+class FixRequest(NodesRequest, _OnePair):
     """One fix. Every field is optional."""
 
+    def pairs(self) -> list[tuple[str | None, str | None]]:
+        return [(self.method, self.transport)]
 
-class CompareRequest(Emulation):
+
+class CompareRequest(NodesRequest):
     """Each method over each transport, on one frame."""
 
     methods: list[MethodName] | None = Field(
@@ -95,11 +116,23 @@ class CompareRequest(Emulation):
         None, max_length=_MAX_NAMES, description="Default: each method's own."
     )
 
+    def pairs(self) -> list[tuple[str | None, str | None]]:
+        """A method that takes none of the listed transports, as `sketch`, runs over its own."""
+        named = dict.fromkeys(self.transports or ())
+        return [
+            (method, transport)
+            for method in dict.fromkeys(self.methods or METHODS)
+            for transport in (TRANSPORTS.keys() & transports_for(method) and named) or [None]
+        ]
+
 
 class LocateOptions(_OnePair):
     """The query, or the form's fields, of an upload."""
 
     name: StrictStr = Field("frame", max_length=1024, description="What to call the file.")
+    frame: Whole | None = Field(
+        None, ge=0, le=2**31, description="Of stacked frames, only this one, counted from 0."
+    )
 
 
 FIX_EXAMPLES = {
@@ -108,6 +141,10 @@ FIX_EXAMPLES = {
     "The best fix for 1 kB, over a slow link": {
         "max_bytes": 1024,
         "link": {"rate_bps": 1e6, "latency_s": 0.005},
+    },
+    "Clocks that are off, and a beacon": {
+        "method": "mml_joint",
+        "scenario": {"clock_offsets_s": [0, 3e-7, -2e-7, 5e-8, 0], "beacon_position_m": [0, 0]},
     },
     "Another frame format": {
         "transport": "iq4",

@@ -3,16 +3,19 @@
 import contextlib
 import json
 from collections.abc import AsyncGenerator, Mapping
+from itertools import islice
 from typing import Any
 
 from fastapi import Request
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from ofdmloc import InputError
-from ofdmloc._exchange import check_work, make_plan, plan_work, run_plan, snr_of, surface_work
-from ofdmloc._files import read_frame
+from ofdmloc._exchange import check_work, plan_for, plan_work, run_plan, surface_work
+from ofdmloc._files import read_frames
 from ofdmloc._fuse import drawing
+from ofdmloc._model import Calibration, check_limit
 from ofdmloc_cpu._requests import LocateOptions
+from ofdmloc_cpu._tracking import MAX_FIXES
 from ofdmloc_serving.bodies import validated
 from ofdmloc_serving.guard import body_of
 from ofdmloc_serving.openapi import schema_of
@@ -21,7 +24,7 @@ from ofdmloc_serving.quotas import MAX_UPLOAD_BYTES
 _MAX_FIELDS = 16
 _MAX_FIELD_BYTES = 4096
 _SLICE_BYTES = 2**20
-_JSON_OPTIONS = ("max_bytes", "surface")
+_JSON_OPTIONS = ("max_bytes", "max_rounds", "frame", "surface")
 _FILE = {"type": "string", "format": "binary"}
 
 OPENAPI = {
@@ -54,22 +57,27 @@ async def read_upload(request: Request) -> tuple[bytes, LocateOptions]:
     return content, _options({**fields, **request.query_params})
 
 
-def locate_upload(content: bytes, options: LocateOptions) -> dict[str, Any]:
-    frame = read_frame(content, options.name)
-    layout = frame._layout
-    plan = make_plan(
-        layout,
-        snr_of(frame),
-        options.method,
-        options.transport,
-        options.max_bytes,
-        options.equalizer,
-        options.search,
-    )
-    check_work(plan_work(plan, layout) + surface_work(options.view, plan, layout))
-    fused = run_plan(frame, plan).fused
-    answer = {"file": options.name, **fused.fix.to_dict()}
-    return answer | drawing(fused, options.view)
+def locate_upload(
+    content: bytes, options: LocateOptions, calibration: Calibration | None
+) -> list[dict[str, Any]]:
+    """A fix for each frame. Stacked frames share the limit on the work of one request."""
+    frames = read_frames(content, options.name)
+    if options.frame is not None:
+        frames = islice(frames, options.frame, options.frame + 1)
+    fixes: list[dict[str, Any]] = []
+    work = 0
+    for frame in frames:
+        check_limit("frames", len(fixes) + 1, MAX_FIXES, "Use `ofdmloc locate` on this file.")
+        layout, view = frame._layout, options.view
+        choices = (options.max_bytes, options.equalizer, options.search, options.max_rounds)
+        plan = plan_for(frame, options.method, options.transport, *choices)
+        work += plan_work(plan, layout) + surface_work(view, plan, layout)
+        check_work(work)
+        fused = run_plan(calibration.applied(frame) if calibration else frame, plan).fused
+        fixes.append({"file": options.name, **fused.fix.to_dict(), **drawing(fused, view)})
+    if not fixes:
+        raise InputError(f"{options.name} has no frame {options.frame}. They count from 0.")
+    return fixes
 
 
 async def _read_form(request: Request, body: bytes) -> tuple[bytes, dict[str, str]]:

@@ -1,6 +1,6 @@
 """A node's routes. It keeps no state: each request tells it the scene and its place in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -8,14 +8,23 @@ from fastapi.routing import APIRoute
 
 import ofdmloc
 from ofdmloc._model import MAX_NODES
+from ofdmloc._observe import Receiver
 from ofdmloc._report import WIRE_VERSION
 from ofdmloc_node._pacing import PacedResponse, give_way
-from ofdmloc_node._task import task_for
-from ofdmloc_serving.bodies import from_json, from_msgpack
+from ofdmloc_node._source import Source
+from ofdmloc_node._task import Task, index_from
+from ofdmloc_serving.bodies import Model, from_json, from_msgpack
 from ofdmloc_serving.guard import Guard, body_of
 from ofdmloc_serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest, tag_of
 from ofdmloc_serving.openapi import json_body, refusals
-from ofdmloc_serving.work_queue import WorkQueue
+from ofdmloc_serving.sightings import (
+    RECORDING_PATH,
+    SIGHTINGS_PATH,
+    SightingsRequest,
+    encode_about,
+    encode_listing,
+)
+from ofdmloc_serving.work_queue import Result, WorkQueue
 
 _OPEN_PATHS = ("/healthz", "/openapi.json")
 _EXAMPLES = {
@@ -53,43 +62,62 @@ class _DirectRoute(APIRoute):
         return self.endpoint
 
 
-def create_app(token: str | None) -> FastAPI:
+def create_app(token: str | None, receivers: Sequence[Receiver] = ()) -> FastAPI:
     app = FastAPI(title="ofdmloc node", version=ofdmloc.__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token, is_open=_OPEN_PATHS.__contains__)
-    large = WorkQueue("large", running=1, waiting=64, threads=1)
+    source, large = Source(receivers), WorkQueue("large", running=1, waiting=64, threads=1)
+
+    async def on_thread(work: Callable[[], Result]) -> Result:
+        async with large:
+            return await large.run(work)
 
     async def report(request: Request) -> Response:
-        """Synthesize this node's observations and ship them. The CPU sends the body as msgpack."""
-        content, content_type = body_of(request.scope), request.headers.get("content-type", "")
-        parse = from_json if "json" in content_type else from_msgpack
-        task = task_for(parse(NodeRequest, content), request.path_params["node"], tag_of(content))
-        # The CPU names no type and needs none, which saves 35 B of each uplink.
-        media_type = MSGPACK if content_type else None
-        if task.request.link is not None:
-            await give_way(task.request.link, task.payload_bytes)
-        if task.is_small:
-            body = task.report()
-        else:
-            async with large:
-                body = await large.run(task.report)
-        if task.request.link is None:
-            return Response(body, media_type=media_type)
-        return PacedResponse(body, media_type, task.request.link, task.received_s)
+        """Observe one frame, and answer the question. The CPU sends the body as msgpack."""
+        asked, tag = _read(NodeRequest, request)
+        task = Task(asked, request.path_params["node"], source)
+        if asked.link is not None:
+            await give_way(asked.link, task.payload_bytes)
+        body = task.report(tag) if task.is_small else await on_thread(lambda: task.report(tag))
+        if asked.link is None:
+            return Response(body, media_type=_media_type(request))
+        return PacedResponse(body, _media_type(request), asked.link, task.received_s)
 
-    app.router.add_api_route(
-        REPORT_PATH + "/{node}",
-        report,
-        methods=["POST"],
-        route_class_override=_DirectRoute,
-        response_class=Response,
-        responses={200: {"content": {MSGPACK: {}}}, **refusals()},
-        openapi_extra={"parameters": [_NODE_PARAMETER], **json_body(NodeRequest, _EXAMPLES)},
+    async def sightings(request: Request) -> Response:
+        """List the next few frames in this node's recording."""
+        (asked, tag), node = _read(SightingsRequest, request), _index(request)
+        listing = await on_thread(lambda: source.listing(node, asked.after_s))
+        body = encode_listing(listing, source.receiver(node).about, tag)
+        return Response(body, media_type=_media_type(request))
+
+    for path, route, body in (
+        (REPORT_PATH, report, json_body(NodeRequest, _EXAMPLES)),
+        (SIGHTINGS_PATH, sightings, json_body(SightingsRequest, {"First": {"after_s": 0}})),
+    ):
+        app.router.add_api_route(
+            path + "/{node}",
+            route,
+            methods=["POST"],
+            route_class_override=_DirectRoute,
+            response_class=Response,
+            responses={200: {"content": {MSGPACK: {}}}, **refusals(), **refusals(404)},
+            openapi_extra={"parameters": [_NODE_PARAMETER], **body},
+        )
+
+    @app.get(
+        RECORDING_PATH + "/{node}",
+        responses=refusals(401, 403, 404, 422, 503),
+        openapi_extra={"parameters": [_NODE_PARAMETER]},
     )
+    async def recording(request: Request) -> Response:
+        """When and where this node's recording was made, and for which waveform it is searched."""
+        about = source.receiver(_index(request)).about
+        return Response(encode_about(about), media_type="application/json")
 
     @app.get(VERSION_PATH, responses=refusals(401, 403, 503))
-    async def version() -> dict[str, int | str]:
+    async def version() -> dict[str, bool | int | str]:
         """What the CPU asks to see that it can use this node: it needs the token."""
-        return {"wire_version": WIRE_VERSION, "release": ofdmloc.__version__}
+        release = ofdmloc.__version__
+        return {"wire_version": WIRE_VERSION, "release": release, "recorded": source.is_recorded}
 
     @app.get("/healthz")
     async def healthz() -> dict[str, str]:
@@ -97,3 +125,18 @@ def create_app(token: str | None) -> FastAPI:
         return {"status": "ok"}
 
     return app
+
+
+def _read(model: type[Model], request: Request) -> tuple[Model, int]:
+    """The body, and its tag."""
+    parse = from_json if "json" in request.headers.get("content-type", "") else from_msgpack
+    return parse(model, body_of(request.scope)), tag_of(body_of(request.scope))
+
+
+def _index(request: Request) -> int:
+    return index_from(request.path_params["node"], MAX_NODES)
+
+
+def _media_type(request: Request) -> str | None:
+    """The CPU names no type and needs none, which saves 35 B of each uplink."""
+    return MSGPACK if "content-type" in request.headers else None

@@ -5,7 +5,7 @@ import json
 from collections.abc import Awaitable, Callable, Collection, MutableMapping
 from typing import Any
 
-from ofdmloc._model import InputError
+from ofdmloc._model import InputError, TooFewNodesError
 from ofdmloc_serving import quotas
 from ofdmloc_serving.access import check_access
 from ofdmloc_serving.refusal import Refusal, overloaded
@@ -55,7 +55,7 @@ class Guard:
                 await self._admit(scope, receive, send)
         except Refusal as refusal:
             await _refuse(refusal, send)
-        except InputError as error:
+        except (InputError, TooFewNodesError) as error:
             await _refuse(Refusal(422, str(error)), send)
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -1,14 +1,35 @@
 """What the CPU asks of a node. The reply is `_report`'s."""
 
+import base64
 import zlib
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import lru_cache
 from typing import Annotated, Any
 
 import msgpack
-from pydantic import Field, StrictStr, WithJsonSchema, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictBytes,
+    StrictStr,
+    WithJsonSchema,
+    field_validator,
+)
 
-from ofdmloc._model import MAX_SEED, InputError, LimitError, Number, Plan, Point, Scenario, Whole
+from ofdmloc._model import (
+    MAX_SEED,
+    MAX_TIME_S,
+    InputError,
+    LimitError,
+    Number,
+    Plan,
+    Point,
+    Question,
+    Scenario,
+    Whole,
+)
 from ofdmloc._report import MAX_ENVELOPE_BYTES, WIRE_VERSION
 from ofdmloc_serving.bodies import Fields, from_msgpack
 from ofdmloc_serving.quotas import MAX_BODY_BYTES, MAX_PACING_S, MAX_VALUES
@@ -17,7 +38,7 @@ REPORT_PATH = "/v1/report"
 VERSION_PATH = "/v1/version"
 MSGPACK = "application/msgpack"
 
-# Beside its payload, a reply has the envelope, a status line and two headers.
+# Beside its payload, a reply has the envelope, a status line and its headers.
 MAX_OVERHEAD_BYTES = MAX_ENVELOPE_BYTES + 128
 
 _LARGEST_CACHED_SCENARIO_BYTES = 2**18
@@ -25,6 +46,12 @@ _PLAN_DEFAULTS = {field.name: field.default for field in fields(Plan)}
 
 Seed = Annotated[Whole, WithJsonSchema({"type": "integer", "minimum": 0, "maximum": MAX_SEED})]
 ScenarioKeys = Annotated[dict[StrictStr, Any], WithJsonSchema(Scenario.model_json_schema())]
+Seconds = Annotated[Number, Field(ge=-MAX_TIME_S, le=MAX_TIME_S)]
+# JSON has no bytes, so there they are base64.
+_Bytes = Annotated[
+    StrictBytes,
+    BeforeValidator(lambda value: base64.b64decode(value) if isinstance(value, str) else value),
+]
 
 
 class Uplink(Fields):
@@ -44,20 +71,36 @@ class Link(Uplink):
 
     downlink_rate_bps: Number | None = Field(None, ge=1, le=1e15, description="Default: rate_bps.")
 
+    @property
+    def uplink(self) -> dict[str, Any]:
+        """What a node is told: the CPU paces the downlink itself."""
+        return self.model_dump(exclude={"downlink_rate_bps"}, exclude_defaults=True)
+
     def downlink_s(self, size_bytes: int) -> float:
         rate_bps = self.downlink_rate_bps or self.rate_bps
         return self.latency_s + (8 * size_bytes / rate_bps if rate_bps else 0.0)
 
 
 class NodeRequest(Fields):
-    """The scene that a node synthesizes, and what it ships of it."""
+    """Which frame a node is asked about, and the question."""
 
     version: Whole = Field(examples=[WIRE_VERSION])
-    seed: Seed
+    seed: Seed | None = Field(None, description="Of the frame that an emulating node synthesizes.")
+    cue: list[Any] | None = Field(
+        None, description="The frame that a node takes from its recording."
+    )
     ue_position_m: Point | None = None
+    time_s: Seconds = 0.0
     scenario: ScenarioKeys = Field(default_factory=dict)
     plan: Plan
+    delay_s: Seconds = Field(0.0, description="This node's known delay, to take out first.")
+    beacon: StrictBool = Field(False, description="About the beacon's frame.")
+    payload: _Bytes = Field(b"", description="Numbers that go down to the node.")
     link: Uplink | None = None
+
+    @property
+    def question(self) -> Question:
+        return Question(self.plan, self.delay_s, self.beacon, self.payload)
 
     @field_validator("version")
     @classmethod
@@ -70,23 +113,19 @@ class NodeRequest(Fields):
         return version
 
 
-def encode_request(
-    scenario: Scenario,
-    seed: int,
-    ue_position_m: tuple[float, ...] | None,
-    plan: Plan,
-    link: Uplink | None,
-) -> bytes:
-    """The body of a NodeRequest: one for all nodes, since a node's index is in the path."""
-    keys = {
-        "version": WIRE_VERSION,
-        "seed": seed,
-        "ue_position_m": ue_position_m,
-        "scenario": scenario.to_dict() or None,
-        "plan": {key: value for key, value in vars(plan).items() if value != _PLAN_DEFAULTS[key]},
-        "link": link and link.model_dump(include={"rate_bps", "latency_s"}, exclude_defaults=True),
+def encode_request(frame_keys: Mapping[str, Any], question: Question, link: Link | None) -> bytes:
+    """The body of a NodeRequest. The node's index is in the path.
+
+    Defaults are left out. That saves bytes, and a node of an older release, which refuses a key
+    that it does not know, sees one only when the fix depends on it.
+    """
+    plan = vars(question.plan)
+    asked = vars(question) | {
+        "plan": {key: value for key, value in plan.items() if value != _PLAN_DEFAULTS[key]},
+        "link": link and link.uplink,
     }
-    body: bytes = msgpack.packb({key: value for key, value in keys.items() if value is not None})
+    given = {key: value for key, value in asked.items() if value}
+    body: bytes = msgpack.packb({"version": WIRE_VERSION, **frame_keys, **given})
     if len(body) > MAX_BODY_BYTES:
         raise LimitError(
             f"The scenario packs into {len(body):,} bytes, past a node's limit of "

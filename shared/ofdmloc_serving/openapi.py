@@ -9,6 +9,7 @@ _REFUSALS = {
     400: "The request is not well-formed HTTP.",
     401: "The service has a token, and the request lacks it.",
     403: "The request came from a page of another origin.",
+    404: "The recordings have no further frame, or the node has no recording.",
     413: "The body is too large.",
     422: "A field is unknown, out of range or past a limit.",
     503: "Overload, or too few nodes. `Retry-After` says when to try again.",
@@ -25,7 +26,7 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """FastAPI's `responses` for these statuses; for all that the guard gives if none is named."""
     return {
         status: {"model": Refused, "description": _REFUSALS[status]}
-        for status in statuses or _REFUSALS
+        for status in statuses or sorted(_REFUSALS.keys() - {404})
     }
 
 

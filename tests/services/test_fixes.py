@@ -161,6 +161,7 @@ def test_every_example_in_the_api_description_works(testbed):
     for url, path in [
         (testbed.url, "/v1/fix"),
         (testbed.url, "/v1/compare"),
+        (testbed.url, "/v1/track"),
         (testbed.node_urls[0], "/v1/report/{node}"),
     ]:
         operation = testbed.http.get(f"{url}/openapi.json").json()["paths"][path]["post"]
@@ -169,6 +170,20 @@ def test_every_example_in_the_api_description_works(testbed):
         for example in examples.values():
             response = testbed.http.post(url + path.format(node=0), json=example["value"])
             assert response.status_code == 200, response.text
+
+
+def test_the_api_description_has_every_field_of_a_fix(testbed):
+    keys = {"transmit_time_known": False, "origin_deg": [48, 11], "snr_db": -5}
+    fix = testbed.fix(seed=1, time_s=1, scenario=keys, method="sketch", surface=True)
+    schemas = testbed.http.get("/openapi.json").json()["components"]["schemas"]
+    for name, part in [
+        ("FixAnswer", fix),
+        ("Bytes", fix["bytes"]),
+        ("NodeBytes", fix["bytes"]["per_node"][0]),
+        ("Shipped", fix["shipped"]),
+        ("Timing", fix["timing_ms"]),
+    ]:
+        assert set(schemas[name]["required"]) <= set(part) <= set(schemas[name]["properties"])
 
 
 def test_the_api_page_takes_its_files_from_the_cpu(testbed):

@@ -125,6 +125,16 @@ PLAUSIBLE_KEYS = {
     "direct_path_loss_db": edges(0, 100),
     "clock_offset_std_s": edges(0, 1e-3),
     "transmit_time_known": st.booleans(),
+    "transmitter_height_m": edges(0, 1e9),
+    "origin_deg": edges([90, 0], [0, -180, 1e4]),
+    "clock_offsets_s": edges([0, 1, -1, 1e-9, 0], [1e-7] * 3),
+    "clock_drifts_ppb": edges([0, 1e6, -1e6, 1, 0]),
+    "node_delays_s": edges([0, 1, -1, 1e-9, 0], [1e-7] * 3),
+    "beacon_position_m": POINTS,
+    "carrier_offset_hz": edges(1e3, -1e9),
+    "phase_noise_rad": edges(0.1, 10),
+    "tone_db": edges(0, 100),
+    "second_transmitter_db": edges(0, 60),
 }
 
 
@@ -136,6 +146,8 @@ def plausible_fixes(draw):
         "method": edges(*methods()),
         "transport": edges(*transports()),
         "max_bytes": edges(16, 100, 10**6),
+        "max_rounds": edges(3),
+        "time_s": edges(0, -1e10),
         "equalizer": edges("zf"),
         "ue_position_m": POINTS,
         "surface": st.just({"points": 3, "zoom_points": 2}),

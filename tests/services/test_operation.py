@@ -48,6 +48,21 @@ def test_metrics_and_one_log_line_record_a_fix(relayed, caplog):
     assert "method=hdd_centr transport=iq3 seed=42 nodes=4 missing=4" in line
 
 
+def test_metrics_and_the_log_count_warnings_by_code_and_rejected_nodes(relayed, caplog):
+    def read():
+        return [
+            metric(relayed, "ofdmloc_warnings_total", method="robust", code="node_disagrees"),
+            metric(relayed, "ofdmloc_node_rejections_total", node="3"),
+        ]
+
+    before = read()
+    caplog.set_level("INFO", "ofdmloc.cpu")
+    fix = relayed.fix(method="robust", seed=1, scenario={"clock_offsets_s": [0, 0, 0, 1e-7, 0]})
+    assert fix["nodes_rejected"] == [3]
+    assert [now - then for now, then in zip(read(), before, strict=True)] == [1, 1]
+    assert "rejected=3 warnings=node_disagrees" in caplog.text
+
+
 def test_a_failed_warm_up_is_never_ready_and_says_why(monkeypatch):
     def fail():
         raise OSError("No space left on device")

@@ -1,9 +1,11 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ofdmloc
+from services.places import npz, stacked
 
 DATA = Path(__file__).parents[1] / "data"
 FRAME = DATA / "default-256qam-10db.npz"
@@ -48,3 +50,31 @@ def test_a_bad_upload_is_refused_with_its_cause_and_a_name_is_never_opened(testb
     response = testbed.http.post("/v1/locate", **keys)
     assert response.status_code == 422
     assert word in response.json()["detail"]
+
+
+def test_stacked_frames_give_a_fix_each_or_the_one_that_is_asked_for(testbed):
+    frames = [ofdmloc.simulate(seed=seed) for seed in range(3)]
+
+    def upload(**query):
+        return testbed.http.post("/v1/locate", params=query, content=stacked(frames, [0, 0.5, 2]))
+
+    fixes = upload().json()["fixes"]
+    assert [fix["time_s"] for fix in fixes] == [0, 0.5, 2]
+    for fix, frame in zip(fixes, frames, strict=True):
+        assert fix["position_m"] == pytest.approx(ofdmloc.locate(frame).position_m, abs=1e-4)
+    assert upload(frame=2).json()["position_m"] == fixes[2]["position_m"]
+    assert "no frame 3" in upload(frame=3).json()["detail"]
+
+
+def test_a_whole_grid_of_unknown_symbols_gets_a_robust_fix(testbed):
+    frame = ofdmloc.simulate(seed=1)
+    content = npz(
+        node_positions_m=frame.node_positions_m,
+        subcarrier_spacing_hz=frame.subcarrier_spacing_hz,
+        observations=np.concatenate([frame.data_observations, frame.pilot_observations], axis=2),
+        pilot_grid=np.hstack([np.zeros((128, 35)), frame.pilots]),
+        true_position_m=frame.true_position_m,
+    )
+    fix = testbed.http.post("/v1/locate", content=content).json()
+    assert fix["method"] == "robust"
+    assert fix["error_m"] < 0.4

@@ -1,11 +1,14 @@
 """`ofdmloc cpu`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from ofdmloc import InputError
+from ofdmloc._files import load_calibration, load_waveform
 from ofdmloc_cli import _service_options as options
+from ofdmloc_cli._options import SameStartOption, WaveformOption
 from ofdmloc_cli._output import print_warning
 from ofdmloc_serving.token import token_from_environment
 
@@ -37,10 +40,14 @@ def cpu(
     scenario: options.BaseScenarioOption = None,
     node_timeout_s: options.NodeTimeoutOption = options.NODE_TIMEOUT_S,
     log_level: options.LogLevelOption = "info",
+    calibration: options.CalibrationOption = None,
+    waveform: WaveformOption = None,
+    same_start: SameStartOption = False,
 ) -> None:
     """Run the CPU, which asks its nodes and fuses their reports."""
     from ofdmloc_cpu._app import create_app
     from ofdmloc_cpu._cpu import Cpu
+    from ofdmloc_cpu._recordings import Playback
     from ofdmloc_serving.server import listen, serve
 
     urls = ",".join(nodes or []).replace(",", " ").split()
@@ -48,7 +55,14 @@ def cpu(
         raise InputError("--node and --discover are both given. Use one of them.")
     listener = listen(host, port)
     token = token_from_environment()
-    service = Cpu(urls, discover, options.base_scenario(scenario), node_timeout_s, token)
+    base, playback = options.base_scenario(scenario), None
+    if waveform is not None:
+        is_sited = scenario is not None
+        playback = Playback(load_waveform(waveform), Path(waveform).name, same_start, is_sited)
+    clocks = load_calibration(calibration) if calibration else None
+    service = Cpu(
+        urls, discover, base, node_timeout_s, token, calibration=clocks, playback=playback
+    )
     if not urls and not discover:
         print_warning("Without --node or --discover, this CPU can locate only uploaded frames.")
     options.announce("CPU", listener)

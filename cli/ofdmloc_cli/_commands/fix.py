@@ -14,10 +14,22 @@ _UrlOption = Annotated[
     str, Option("--url", metavar="URL", envvar="OFDMLOC_URL", help="The CPU's address.")
 ]
 _RateOption = Annotated[
-    float | None, Option("--link-rate-bps", metavar="R", help="Emulate uplinks of this rate.")
+    float | None, Option("--link-rate-bps", metavar="R", help="Emulate links of this rate.")
 ]
 _LatencyOption = Annotated[
-    float | None, Option("--link-latency-s", metavar="S", help="Emulate uplinks of this latency.")
+    float | None,
+    Option("--link-latency-s", metavar="S", help="Emulate links of this latency each way."),
+]
+_DownlinkRateOption = Annotated[
+    float | None,
+    Option("--link-downlink-rate-bps", metavar="R", help="Another rate from the CPU to the nodes."),
+]
+_TimeOption = Annotated[
+    float | None, Option("--time-s", metavar="S", help="When an emulated frame is sent.")
+]
+_AfterOption = Annotated[
+    float | None,
+    Option("--after-s", metavar="S", help="With recordings: the first frame from this time on."),
 ]
 
 
@@ -28,10 +40,14 @@ def fix(
     snr_db: options.SnrOption = None,
     seed: options.SeedOption = None,
     max_bytes: options.MaxBytesOption = None,
+    max_rounds: options.MaxRoundsOption = 1,
     equalizer: options.EqualizerOption = "lmmse",
     search: options.SearchOption = "fast",
     rate_bps: _RateOption = None,
     latency_s: _LatencyOption = None,
+    downlink_rate_bps: _DownlinkRateOption = None,
+    time_s: _TimeOption = None,
+    after_s: _AfterOption = None,
     as_json: options.JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
@@ -39,7 +55,7 @@ def fix(
     from ofdmloc_cli._client import CpuClient
 
     check_plot(plot)
-    emulated = rate_bps is not None or latency_s is not None
+    link = {"rate_bps": rate_bps, "latency_s": latency_s, "downlink_rate_bps": downlink_rate_bps}
     request = {
         "transport": transport,
         "snr_db": snr_db,
@@ -47,15 +63,18 @@ def fix(
         "max_bytes": max_bytes,
         "equalizer": equalizer,
         "search": search,
-        "link": {"rate_bps": rate_bps, "latency_s": latency_s or 0} if emulated else None,
+        "max_rounds": None if max_rounds == 1 else max_rounds,
+        "time_s": time_s,
+        "after_s": after_s,
+        "link": {key: value for key, value in link.items() if value is not None} or None,
     }
     fixes: list[dict[str, Any]] = []
     with CpuClient(url) as client:
         for method in methods or (None,):
             fixes.append(client.post("/v1/fix", {**request, "method": method}))
-            request["seed"] = fixes[0]["seed"]
+            request["seed"] = fixes[0].get("seed")
     print_fixes(fixes, as_json)
-    if seed is None and not as_json:
+    if seed != request["seed"] and not as_json:
         print(f"--seed {request['seed']} gives this frame again.", file=sys.stderr)
     if plot is not None:
         plot_remote(url, request, fixes, plot)

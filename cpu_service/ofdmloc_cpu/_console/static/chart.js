@@ -3,7 +3,7 @@
 import { byId } from "./dom.js";
 import { formatBytes, formatLength, pairName } from "./format.js";
 import { lookOf, pageColor, plainLabel, plotLayout } from "./looks.js";
-import { bytesOf, errorOf } from "./summary.js";
+import { bytesOf, countedName, errorOf } from "./summary.js";
 
 const NARROW_PX = 620;
 const LABEL_HEIGHT_PX = 17;
@@ -93,7 +93,7 @@ export function drawChart(rows, summaries) {
   const measure = rows[0].rmse_m === undefined ? "Expected error" : "RMS error";
   const layout = plotLayout({
     width, height, margin,
-    xaxis: { ...xaxis, title: { text: "Payload per node and fix", font: { size: 12 } } },
+    xaxis: { ...xaxis, title: { text: countedName(), font: { size: 12 } } },
     yaxis: { ...yaxis, title: { text: narrow ? "" : measure, font: { size: 12 }, standoff: 10 } },
     annotations: [
       ...methodLabels(lines, yaxis.range, height - margin.t - margin.b, describe),

@@ -1,13 +1,16 @@
 // The settings form: built from what the CPU offers, read as the fields of a request.
 
+import { clockPresets } from "./clocks.js";
 import { byId, element } from "./dom.js";
 import { methodLabel } from "./looks.js";
+import { PATHS, pathAround } from "./paths.js";
 
 // The first view: the paper's method between its baselines and its bound, from few bytes to many.
 const FIRST_CHOICE = [
-  "pilot", "hdd_centr", "mml_fast", "genie",
+  "pilot", "hdd_centr", "mml_fast", "genie", "sketch",
   "equalized", "iq2", "iq4", "phi", "raw",
 ];
+const FIRST_CHOICE_FOR_RECORDINGS = ["pilot", "robust", "sketch", "equalized", "iq2", "iq4", "raw"];
 
 const alphabet = (constellation, order) =>
   ({ constellation, constellation_order: order, constellation_points: null });
@@ -29,11 +32,11 @@ const form = byId("controls");
 const fields = form.elements;
 const checked = (name) => [...form.querySelectorAll(`[name=${name}]:checked`)].map((box) => box.value);
 const differing = (keys, scenario) =>
-  Object.fromEntries(Object.entries(keys).filter(([key, value]) => scenario[key] !== value));
+  Object.fromEntries(Object.entries(keys).filter(([key, value]) => JSON.stringify(scenario[key]) !== JSON.stringify(value)));
 
-function chip(group, { name, summary }, label) {
+function chip(group, { name, summary }, label, chosen) {
   const box = element("input", { type: "checkbox", name: group, value: name });
-  box.checked = FIRST_CHOICE.includes(name);
+  box.checked = chosen.includes(name);
   return element("label", { title: summary }, box, label);
 }
 
@@ -44,11 +47,18 @@ function offerPresets(select, presets, scenario) {
   if (own) select.value = own;
 }
 
-export function buildControls({ methods, transports }, { scene, scenario }) {
-  byId("methods").replaceChildren(...methods.map((one) => chip("method", one, methodLabel(one.name))));
-  byId("transports").replaceChildren(...transports.map((one) => chip("transport", one, one.name)));
+export function buildControls({ methods, transports }, { scene, scenario, recording, traced }) {
+  const chosen = recording ? FIRST_CHOICE_FOR_RECORDINGS : FIRST_CHOICE;
+  byId("methods").replaceChildren(...methods.map((one) => chip("method", one, methodLabel(one.name), chosen)));
+  byId("transports").replaceChildren(...transports.map((one) => chip("transport", one, one.name, chosen)));
   offerPresets(fields.constellation, CONSTELLATIONS, scenario);
   offerPresets(fields.multipath, MULTIPATH, scenario);
+  offerPresets(fields.clocks, clockPresets(scenario.nodes), scenario);
+  fields.motion.replaceChildren(...[...PATHS.keys()].map((name) => new Option(name)));
+  fields.beacon.checked = Boolean(scenario.beacon_position_m);
+  byId("emulation").hidden = Boolean(recording);
+  // A channel set has its own echoes, and only at the places that were traced.
+  fields.multipath.disabled = fields.motion.disabled = traced;
   Object.assign(fields.snr_db, {
     min: Math.min(fields.snr_db.min, scenario.snr_db),
     max: Math.max(fields.snr_db.max, scenario.snr_db),
@@ -91,7 +101,8 @@ export function placeTransmitter(point, scene) {
 export function onControlsChange(listener) {
   form.onsubmit = (event) => event.preventDefault();
   form.oninput = ({ target }) => {
-    if (target === fields.x || target === fields.y) fields.roaming.checked = false;
+    if ([fields.x, fields.y, fields.motion].includes(target)) fields.roaming.checked = false;
+    if (isRoaming()) fields.motion.selectedIndex = 0;
     listener();
   };
 }
@@ -110,16 +121,27 @@ export function readChoice() {
   return transports.length ? { methods, transports } : { methods };
 }
 
-export function readEmulation({ scene, scenario }) {
+/** The first trial's request fields, the transmitter's path if it moves, and the beacon if there is one. */
+export function readEmulation({ scene, scenario, calibrated }) {
+  const beacon = fields.beacon.checked ? (scenario.beacon_position_m ?? scene.center_m) : null;
   const changes = differing({
     ...CONSTELLATIONS.get(fields.constellation.value),
     ...MULTIPATH.get(fields.multipath.value),
+    ...clockPresets(scenario.nodes).get(fields.clocks.value),
     data_symbols: fields.data_symbols.valueAsNumber,
+    beacon_position_m: beacon,
   }, scenario);
+  const path = PATHS.get(fields.motion.value);
   return {
-    seed: fields.seed.valueAsNumber,
-    snr_db: fields.snr_db.valueAsNumber,
-    ...(!isRoaming() && { ue_position_m: [...transmitterPlace(), ...scene.center_m.slice(2)] }),
-    ...(Object.keys(changes).length && { scenario: changes }),
+    fields: {
+      seed: fields.seed.valueAsNumber,
+      snr_db: fields.snr_db.valueAsNumber,
+      ...(!isRoaming() && { ue_position_m: [...transmitterPlace(), ...scene.center_m.slice(2)] }),
+      ...(Object.keys(changes).length && { scenario: changes }),
+    },
+    path: path && pathAround(transmitterPlace(), path, scene),
+    beacon,
+    // The CPU's calibration would spoil perfect clocks.
+    comparesClocks: !calibrated && (Boolean(beacon) || fields.clocks.value !== "Perfect"),
   };
 }

@@ -1,13 +1,15 @@
 // The table as a CSV file.
 
 import { element } from "./dom.js";
+import { BYTE_COLUMNS } from "./summary.js";
 
 const COLUMNS = [
   "method", "transport", "trials", "rmse_m", "uncertainty_m",
-  "payload_bytes_per_node", "uplink_bytes_per_node", "time_ms",
+  ...BYTE_COLUMNS, "time_ms", "rounds", "warned", "commonest_warning",
 ];
 
 function cell(value) {
+  if (Array.isArray(value)) return cell(JSON.stringify(value));
   if (typeof value !== "string") return String(value ?? "");
   // A spreadsheet would run this as a formula.
   const text = /^(\s*[=+\-@]|[\t\r\n])/.test(value) ? `'${value}` : value;

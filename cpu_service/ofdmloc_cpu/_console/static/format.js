@@ -21,4 +21,19 @@ export const formatRatio = (ratio) => `${significant(ratio, 2)}×`;
 export const formatFixed = (value, decimals) =>
   value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 
-export const pairName = ({ method, transport }) => `${method} over ${transport}`;
+export const formatSeconds = (seconds) =>
+  seconds < 1 ? `${formatFixed(1000 * seconds, 2)} ms` : `${formatFixed(seconds, 4)} s`;
+
+export const formatDegrees = ([latitude, longitude]) =>
+  `${Math.abs(latitude).toFixed(6)}° ${latitude < 0 ? "S" : "N"}, ` +
+  `${Math.abs(longitude).toFixed(6)}° ${longitude < 0 ? "W" : "E"}`;
+
+export const pairName = ({ method, transport }) => (method === transport ? method : `${method} over ${transport}`);
+
+export const codeName = (code) => code.replaceAll("_", " ");
+
+/** A fix's own warnings. A missing node concerns all fixes, and is told once, above them. */
+export const warningsOf = (fix, areOwn = true) =>
+  fix.warnings
+    .map((text, index) => ({ text, code: fix.warning_codes[index] }))
+    .filter(({ code }) => (code !== "node_missing") === areOwn);

@@ -1,10 +1,11 @@
 // The result in a sentence or two, from the rows alone.
 
 import { byId, element } from "./dom.js";
-import { formatBytes, formatLength, formatRatio, pairName } from "./format.js";
-import { bytesOf, errorOf, least } from "./summary.js";
+import { codeName, formatBytes, formatLength, formatRatio, pairName } from "./format.js";
+import { bytesOf, countsAllNodes, countsBothWays, errorOf, least } from "./summary.js";
 
 const AS_GOOD = 1.1;
+const RARELY = 0.1;
 const strong = (text) => element("strong", {}, text);
 
 function sentences(rows) {
@@ -20,7 +21,12 @@ function sentences(rows) {
   if (gain > AS_GOOD && Number.isFinite(gain)) {
     words.push(", ", strong(`${formatRatio(gain)} closer`), " than with pilots alone");
   }
-  words.push(`, for ${formatBytes(bytesOf(best))} a node.`);
+  const whose = `${countsAllNodes() ? "in all" : "a node"}${countsBothWays() ? ", both ways" : ""}`;
+  words.push(`, for ${formatBytes(bytesOf(best))} ${whose}.`);
+  if (best.warned > RARELY * best.trials) {
+    const caution = ` It warns in ${best.warned} of ${best.trials}: ${codeName(best.commonest_warning)}.`;
+    words.push(element("span", { className: "warns" }, caution));
+  }
 
   const thrifty = least(rivals.filter((row) => errorOf(row) <= AS_GOOD * errorOf(best)), bytesOf);
   if (bytesOf(thrifty) < bytesOf(best)) {

@@ -1,6 +1,7 @@
 // Lost nodes, warnings and refusals, in words.
 
 import { byId, element } from "./dom.js";
+import { warningsOf } from "./format.js";
 
 /** One line for each distinct text, naming the methods that it is about unless it is about all. */
 function byText(notes, methodCount) {
@@ -11,14 +12,16 @@ function byText(notes, methodCount) {
   });
 }
 
-function warningsOf({ trials }) {
+function remarksOn({ trials, mapped }) {
   if (!trials.length) return [];
-  const { fixes, skipped } = trials[0];
-  const warned = fixes.flatMap(({ method, warnings }) => warnings.map((text) => ({ method, text })));
+  const { fixes, skipped } = trials[mapped.index ?? 0];
+  const missing = fixes.flatMap((fix) => warningsOf(fix, false).map(({ text }) => ({ method: fix.method, text })));
+  const own = mapped.focus ? warningsOf(mapped.focus) : [];
   const left = skipped.map(({ method, detail }) => ({ method, text: detail }));
   const losses = new Set(trials.map((trial) => String(trial.fixes.at(-1).nodes_missing)));
   return [
-    ...byText(warned, new Set(fixes.map((fix) => fix.method)).size),
+    ...byText(missing, new Set(fixes.map((fix) => fix.method)).size),
+    ...own.map(({ text }) => `${mapped.focus.method}, frame ${mapped.index + 1}: ${text}`),
     ...byText(left, 0).map((text) => `Left out – ${text}`),
     ...(losses.size > 1 ? ["Nodes came or went during these trials, so not all had the same ones."] : []),
   ];
@@ -28,7 +31,7 @@ export function showNotices(experiment) {
   const notice = (kind, text) => element("p", { className: `notice ${kind}` }, text);
   const notices = [
     ...(experiment.refusal ? [notice("refusal", experiment.refusal)] : []),
-    ...warningsOf(experiment).map((text) => notice("warning", text)),
+    ...remarksOn(experiment).map((text) => notice("warning", text)),
   ];
   // A screen reader reads out every change here.
   const unchanged = notices.map((made) => made.textContent).join("") === byId("notices").textContent;

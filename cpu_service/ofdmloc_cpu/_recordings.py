@@ -1,0 +1,197 @@
+"""Nodes that serve recordings: the CPU matches their sightings, and calls one frame."""
+
+import asyncio
+from dataclasses import astuple, dataclass
+from time import perf_counter
+
+import msgpack
+
+from ofdmloc import InputError, LimitError, Scenario
+from ofdmloc._model import layout_of
+from ofdmloc._observe import About, Call, Listing, Matcher, Waveform, keys_for_node, scenario_of
+from ofdmloc_cpu._connection import NodeFault
+from ofdmloc_cpu._places import Place, Places
+from ofdmloc_cpu._requests import NodesRequest
+from ofdmloc_cpu._subjects import Finding, Subject
+from ofdmloc_serving import sightings
+from ofdmloc_serving.node_request import Link
+from ofdmloc_serving.quotas import MAX_SEARCH_S
+from ofdmloc_serving.refusal import RETRY_SOON, Refusal
+
+# A listing may search two million samples, and all nodes may share one core.
+_ALLOWANCE_S_PER_NODE = 1.0
+_EMULATORS_FIELDS = ("seed", "snr_db", "ue_position_m", "time_s")
+
+
+@dataclass(frozen=True)
+class Playback:
+    """What the operator says of the nodes' recordings.
+
+    Attributes:
+        name: of the waveform, for people.
+        is_sited: the scenario places the nodes. Otherwise their recordings do.
+    """
+
+    waveform: Waveform
+    name: str
+    same_start: bool = False
+    is_sited: bool = True
+
+
+class Recordings:
+    """It remembers what each node said of its recording, so a lost one moves no frame's time."""
+
+    def __init__(self, playback: Playback, places: Places, node_timeout_s: float) -> None:
+        self._playback = playback
+        self._places = places
+        self._timeout_s = node_timeout_s
+        self._abouts: dict[int, About] = {}
+        self._is_sited = playback.is_sited
+
+    def describe(self) -> dict[str, object]:
+        durations_s = [about.duration_s for about in self._abouts.values()]
+        return {"waveform": self._playback.name, "duration_s": max(durations_s, default=None)}
+
+    async def introduce(
+        self, node: int, place: Place, finding: Finding, link: Link | None = None
+    ) -> None:
+        """Ask a node what it serves. If that is of no use, the finding has the fault."""
+        path = f"{sightings.RECORDING_PATH}/{node}"
+        call = await place.ask(path, b"", sightings.MAX_REPLY_BYTES, self._timeout_s, link)
+        finding.enter(node, call)
+        if call.status == 404:
+            cause = "it serves no recording: start it with --recording and --waveform"
+            finding.faults[node] = NodeFault("refused", cause)
+        if node in finding.faults:
+            return
+        try:
+            about = sightings.decode_about(call.body)
+        except ValueError:
+            finding.faults[node] = NodeFault("bad_reply", "it does not answer as a node does")
+            return
+        if about.waveform == self._playback.waveform.digest:
+            self._abouts[node] = about
+        else:
+            finding.faults[node] = NodeFault("refused", "it was started with another --waveform")
+
+    def check(self) -> None:
+        """Refuse recordings that do not belong together, or to the scenario."""
+        self._matcher(self._scenario({}), 0.0)
+
+    async def find(self, request: NodesRequest, finding: Finding) -> Subject:
+        for field in _EMULATORS_FIELDS:
+            if getattr(request, field) is not None:
+                raise InputError(
+                    f"{field} is for emulated frames, but these nodes serve recordings. "
+                    "Pick a frame with after_s."
+                )
+        started_s = perf_counter()
+        await asyncio.gather(
+            *(
+                self.introduce(node, place, finding, request.link)
+                for node, place in enumerate(self._places.all)
+                if node not in self._abouts
+            )
+        )
+        if not self._is_sited:
+            _require_nodes(finding, len(self._places.all), len(self._places.all))
+        scenario = await asyncio.to_thread(self._scenario, request.scenario)
+        places = self._places.first(scenario.nodes)
+        call = await self._search(request, scenario, places, finding)
+        finding.elapsed_s = perf_counter() - started_s
+        layout = self._playback.waveform.layout(scenario, call.shape)
+        site = keys_for_node(scenario, 0, 0)
+        return Subject(
+            layout,
+            call.snr,
+            places,
+            [{"cue": astuple(cue), "scenario": site} for cue in call.cues],
+            self._places.clocks_for(scenario, layout, call.time_s),
+            {"time_s": call.time_s},
+            finding=finding,
+        )
+
+    def _scenario(self, keys: dict[str, object] | None) -> Scenario:
+        if not self._is_sited:
+            self._places.first(0)
+            abouts = [self._abouts.get(node) for node in range(len(self._places.all))]
+            self._places.site(scenario_of(abouts))
+            self._is_sited = True
+        return self._places.scenario_for(keys)
+
+    def _matcher(self, scenario: Scenario, after_s: float) -> Matcher:
+        abouts = [self._abouts.get(node) for node in range(scenario.nodes)]
+        return Matcher(
+            abouts, self._playback.waveform, scenario, after_s, self._playback.same_start
+        )
+
+    async def _search(
+        self, request: NodesRequest, scenario: Scenario, places: list[Place], finding: Finding
+    ) -> Call:
+        after_s, deadline_s = request.after_s or 0.0, perf_counter() + MAX_SEARCH_S
+        known, matcher = dict(self._abouts), self._matcher(scenario, after_s)
+        while (call := matcher.take()) is None and matcher.wanted:
+            if perf_counter() > deadline_s:
+                reached_s = min(at + matcher.origins_s[node] for node, at in matcher.wanted.items())
+                raise LimitError(
+                    f"No frame was found within the limit of {MAX_SEARCH_S} s for one request. "
+                    f"Go on with after_s {max(reached_s, after_s):.6f}."
+                )
+            wanted = matcher.wanted.items()
+            listings = await asyncio.gather(
+                *(
+                    self._list(node, places[node], at_s, finding, request.link)
+                    for node, at_s in wanted
+                )
+            )
+            for (node, _), listing in zip(wanted, listings, strict=True):
+                matcher.hear(node, listing)
+            if known != self._abouts:  # A node was restarted with another recording.
+                known, matcher = dict(self._abouts), self._matcher(scenario, after_s)
+        _require_nodes(finding, scenario.nodes, layout_of(scenario).dimensions + 2)
+        if call is None:
+            raise Refusal(404, _no_frame(matcher, after_s))
+        return call
+
+    async def _list(
+        self, node: int, place: Place, after_s: float, finding: Finding, link: Link | None
+    ) -> Listing | None:
+        if node in finding.faults:
+            return None
+        path, body = f"{sightings.SIGHTINGS_PATH}/{node}", msgpack.packb({"after_s": after_s})
+        wait_s = self._timeout_s + _ALLOWANCE_S_PER_NODE * len(self._places.all)
+        call = await place.ask(path, body, sightings.MAX_REPLY_BYTES, wait_s, link)
+        finding.enter(node, call)
+        if link is not None:
+            await asyncio.sleep(link.seconds_for(call.uplink))
+        if call.fault is not None:
+            return None
+        try:
+            listing = sightings.decode_listing(call.body, self._abouts[node], call.tag)
+            for sighting in listing.sightings if listing else ():
+                if sighting.shape is not None:
+                    self._playback.waveform.format_of(sighting.shape)
+        except ValueError:
+            place.hang_up()
+            finding.faults[node] = NodeFault("bad_reply", "its list of frames is unusable")
+            return None
+        if listing is None:
+            await self.introduce(node, place, finding, link)
+        return listing
+
+
+def _require_nodes(finding: Finding, nodes: int, needed: int) -> None:
+    lost = {node: fault for node, fault in sorted(finding.faults.items()) if node < nodes}
+    if lost and nodes - len(lost) < needed:
+        causes = " ".join(f"Node {node} is missing: {fault}." for node, fault in lost.items())
+        detail = f"Too few nodes for a position: {nodes - len(lost)} of {nodes} answered, "
+        raise Refusal(
+            503, f"{detail}and it takes {needed}. {causes}", RETRY_SOON, nodes_missing=[*lost]
+        )
+
+
+def _no_frame(matcher: Matcher, after_s: float) -> str:
+    detail = f"The recordings have no frame at or after {after_s:.9g} s."
+    if matcher.cut_off or matcher.too_few:
+        detail += f" Skipped: {matcher.cut_off} cut off, {matcher.too_few} heard by too few nodes."
+    return detail + (" Give an earlier after_s." if after_s > 0 else " Check --waveform.")
