@@ -3,15 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ofdmloc._exchange.sketching import beacon_ranges
+from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.ranging import any_range, measure_excess
 from ofdmloc._model.clocks import Clocks
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.plan import Plan, Question
-from ofdmloc._report.evidence import Phi
+from ofdmloc._report.evidence import Samples, Sums
 from ofdmloc._report.transports import TRANSPORTS
 from ofdmloc._report.wire import Report, Rounds
 
@@ -32,18 +34,17 @@ def beacon_rounds(layout: Layout, plan: Plan, clocks: Clocks | None) -> Rounds[C
         reports, shared_m2 = (yield dict.fromkeys(range(layout.nodes), question)), 0.0
     else:
         reports, shared_m2 = yield from beacon_ranges(beacon_layout(layout), plan)
-    measured = _clocks_from(reports, shared_m2, layout)
+    measured = _clocks_from(reports, shared_m2, Problem(layout, plan, tuple(sorted(reports))))
     if clocks is None:
         return measured
     return replace(measured, delays_s=measured.delays_s + clocks.delays_s)
 
 
-def _clocks_from(reports: Mapping[int, Report], shared_m2: float, layout: Layout) -> Clocks:
+def _clocks_from(reports: Mapping[int, Report], shared_m2: float, problem: Problem) -> Clocks:
+    layout, nodes = problem.layout, list(problem.nodes)
     assert layout.beacon_position_m is not None
-    nodes = sorted(reports)
-    evidence = [one for node in nodes if not isinstance(one := reports[node].evidence, Phi)]
-    expected_m = np.linalg.norm(layout.node_positions_m[nodes] - layout.beacon_position_m, axis=1)
-    excess = measure_excess(evidence, expected_m, layout)
+    evidence = cast(list[Samples] | list[Sums], [reports[node].evidence for node in nodes])
+    excess = measure_excess(evidence, layout.beacon_position_m, problem)
     delays_m, variances_m2 = np.zeros(layout.nodes), np.full(layout.nodes, np.inf)
     delays_m[nodes], variances_m2[nodes] = excess.ranges_m, excess.variances_m2
     heard = np.isfinite(variances_m2)

@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.ranging import Excess, measure_excess, wrapped
 from ofdmloc._model.calibration import PPB, Calibration, NodeClock
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.frame import Frame, observation_of
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout, checked_position
+from ofdmloc._model.plan import Plan
 from ofdmloc._model.types import BoolArray, RealArray
 from ofdmloc._report.evidence import whiten
 from ofdmloc._track.clock_fit import Lines, Readings, drifts, fit_lines
 
 _MOST_LISTED = 10
+# Frames whose times spread less than this, RMS, set no bound on a drift that is worth stating.
+_ONE_BURST_S = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +70,8 @@ def sight(frame: Frame, at_m: Sequence[float] | None, first: Sighting | None) ->
             "the place of all frames as --at X,Y (in Python, at_m)."
         )
     nodes = [whiten(observation_of(frame, node), layout) for node in range(layout.nodes)]
-    expected_m = np.linalg.norm(layout.node_positions_m - sent_m, axis=1)
-    excess = measure_excess(nodes, expected_m, layout)
+    plan = Plan("robust", "raw", layout.data_symbols, layout.subcarriers)
+    excess = measure_excess(nodes, sent_m, Problem(layout, plan, tuple(range(layout.nodes))))
     if not layout.transmit_time_known:
         excess = replace(excess, common_variance_m2=math.inf)
     return Sighting(layout if first is None else first.layout, frame.time_s, excess)
@@ -92,6 +96,8 @@ def calibration_from(sightings: Sequence[Sighting], drift: bool) -> Calibration:
             "No two nodes heard the frames and agreed on them, so nothing can be calibrated. "
             "Check the frames' format and places, or raise the SNR."
         )
+    if scale_s < _ONE_BURST_S and not parameters[1].any():
+        variances[1] = 0
     in_ppb = 1 / (PPB * (scale_s or 1.0))
     (delays, slopes), sigmas = parameters, np.sqrt(variances)
     columns = np.array([delays, sigmas[0], in_ppb * slopes, in_ppb * sigmas[1]])
