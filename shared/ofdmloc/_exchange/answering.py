@@ -35,15 +35,17 @@ def prepare(
             f"{plan.method} needs data_symbols, which this frame lacks. "
             "Add that key, or use another method."
         )
-    ships_data = transport_named(plan.transport).carries_data
-    samples = _whitened(observation, layout, question.delay_s, ships_data or method.uses_data)
-    if method.knows_symbols and observation.data_symbols is not None:
-        samples = replace(samples, symbols=observation.data_symbols.T)
+    samples = _whitened(observation, layout, question.delay_s)
     if method.rounds > 1:
         return respond(samples, layout, question, node)
-    return samples if ships_data else method.equalize(samples, layout, plan)
+    if transport_named(plan.transport).carries_data:
+        return samples
+    if method.knows_symbols and observation.data_symbols is not None:
+        shown = replace(samples, symbols=observation.data_symbols.T)
+        return replace(method.equalize(shown, layout, plan), source=samples)
+    return method.equalize(samples, layout, plan)
 
 
 @shared
-def _whitened(observation: Observation, layout: Layout, delay_s: float, with_data: bool) -> Samples:
-    return whiten(observation, layout, delay_s=delay_s, with_data=with_data)
+def _whitened(observation: Observation, layout: Layout, delay_s: float) -> Samples:
+    return whiten(observation, layout, delay_s=delay_s)

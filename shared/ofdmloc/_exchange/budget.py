@@ -25,14 +25,18 @@ _NEGLIGIBLE_GAIN = 1.001
 _PEAK_MARGIN = 2.0
 
 
-def plan_within(layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rounds: int) -> Plan:
+def plan_within(
+    layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rounds: int, recorded: bool
+) -> Plan:
     """Complete `wanted`, whose method and transport may be empty, within `max_bytes` of payload."""
     # Rounded, so that a scenario and a frame saved from it never choose differently.
-    return _best_plan(layout, float(f"{snr:.4g}"), max_bytes, wanted, max_rounds)
+    return _best_plan(layout, float(f"{snr:.4g}"), max_bytes, wanted, max_rounds, recorded)
 
 
 @lru_cache(maxsize=16)
-def _best_plan(layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rounds: int) -> Plan:
+def _best_plan(
+    layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rounds: int, recorded: bool
+) -> Plan:
     forecast = Forecast(layout, snr)
     can_sketch = layout.constellation.used.any() and (
         forecast.least_peak > _PEAK_MARGIN * least_strength(layout)
@@ -42,7 +46,7 @@ def _best_plan(layout: Layout, snr: float, max_bytes: int, wanted: Plan, max_rou
     if falls_back:
         methods, open_plan = stand_ins(layout, wanted), replace(wanted, transport="")
     else:
-        methods = named or frugal_methods(layout, wanted, max_rounds if can_sketch else 1)
+        methods = named or frugal_methods(layout, wanted, max_rounds if can_sketch else 1, recorded)
         open_plan = wanted
     kinds = list(_kinds(methods, open_plan))
     plans = [plan for kind in kinds for plan in _fill(kind, layout, max_bytes, forecast)]

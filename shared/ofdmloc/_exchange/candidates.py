@@ -31,15 +31,20 @@ def default_method(layout: Layout, wanted: Plan, *, recorded: bool = False) -> M
     return next(able, BY_PREFERENCE[-1])
 
 
-def frugal_methods(layout: Layout, wanted: Plan, max_rounds: int) -> list[Method]:
+def frugal_methods(
+    layout: Layout, wanted: Plan, max_rounds: int, recorded: bool = False
+) -> list[Method]:
     """What a budget considers. If none of them can use shipped data, the default method does."""
     able = [
         method
         for method in METHODS.values()
-        if method.frugal and method.rounds <= max_rounds and method.serves(layout, wanted)
+        if method.frugal
+        and method.rounds <= max_rounds
+        and method.serves(layout, wanted)
+        and not (recorded and method.constellation)
     ]
     if all(method.on_node or method.rounds > 1 for method in able):
-        able.append(default_method(layout, replace(wanted, transport="")))
+        able.append(default_method(layout, replace(wanted, transport=""), recorded=recorded))
     return able
 
 

@@ -58,7 +58,7 @@ def make_plan(
         max_bytes = DEFAULT_SKETCH_BYTES if max_bytes is None else max_bytes
     if max_bytes is not None:
         max_bytes = check_whole("max_bytes", max_bytes, least=0)
-        plan = plan_within(layout, snr, max_bytes, wanted, max_rounds)
+        plan = plan_within(layout, snr, max_bytes, wanted, max_rounds, recorded)
     else:
         plan = replace(wanted, transport=transport or default_transport(wanted.method, layout))
         if transport_named(plan.transport).carries_data:

@@ -96,7 +96,7 @@ _TABLE = (
         "first_path",
         "Each node's earliest path: for multipath",
         "first_path:estimate",
-        work=lambda layout, plan: layout.nodes * min(2 * layout.index_span, 384) ** 3,
+        work=_demands.echo_work,
     ),
     Method(
         "robust",
@@ -105,7 +105,7 @@ _TABLE = (
         preference=2,
         frugal=True,
         check=_demands.require_fast_search,
-        work=lambda layout, plan: layout.nodes * min(2 * layout.index_span, 384) ** 3,
+        work=_demands.robust_work,
     ),
     Method(
         "sketch",

@@ -12,6 +12,8 @@ from ofdmloc._report.transports import shipped_orders
 
 _FAST_SEARCH_EVALUATIONS = 50
 _NELDER_MEAD_EVALUATIONS = 200
+_MOST_TAPS = 384
+_MOST_JOINT_NODES = 32
 
 
 def require_fast_search(layout: Layout, plan: Plan) -> None:
@@ -43,8 +45,21 @@ def marginal_work(layout: Layout, plan: Plan) -> int:
 
 
 def joint_work(layout: Layout, plan: Plan) -> int:
-    """Each step also solves for N ranges and N complex gains together."""
-    return marginal_work(layout, plan) + _FAST_SEARCH_EVALUATIONS * (3 * layout.nodes) ** 3 // 3
+    """Each step also solves for N ranges and N complex gains together. A drawing takes no steps."""
+    variables = 3 * layout.nodes
+    if plan.search == "paper":
+        return marginal_work(layout, plan) + _paper_evaluations(layout) * variables**2
+    return marginal_work(layout, plan) + _FAST_SEARCH_EVALUATIONS * variables**3 // 3
+
+
+def echo_work(layout: Layout, plan: Plan) -> int:
+    return layout.nodes * min(2 * layout.index_span, _MOST_TAPS) ** 3
+
+
+def robust_work(layout: Layout, plan: Plan) -> int:
+    """It either resolves echoes or, with few nodes, ends as `mml_joint` does."""
+    joint = layout.nodes <= _MOST_JOINT_NODES and plan.search == "fast"
+    return max(echo_work(layout, plan), joint_work(layout, plan) if joint else 0)
 
 
 def listed_work(layout: Layout, plan: Plan) -> int:

@@ -1,13 +1,12 @@
 """The CPU's part of `sketch`: one position from the pilots' ranges and those against the sketch."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
-from ofdmloc._fuse.search.climb import Terms, covariance_at, spot_at, summits
+from ofdmloc._fuse.search.climb import Terms, estimate_from, spot_at, summits
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.range_profile import strongest_path
 from ofdmloc._model.types import RealArray
@@ -15,6 +14,7 @@ from ofdmloc._report.evidence import Sums
 from ofdmloc._report.transports.sketch import Match, match_at
 
 _SHIFT_STEPS = 3
+_CLEAR_NATS = 20.0
 
 
 class Ranges:
@@ -82,12 +82,19 @@ def estimate(peaks: Sequence[Sums], problem: Problem, matches: Sequence[Match]) 
     surest = ranges.information.argmax(axis=0), np.arange(len(peaks))
     pairs = zip(ranges.measured_m[surest], ranges.information.sum(axis=0), strict=True)
     coarse = estimate_by_correlation([match_at(layout, *pair) for pair in pairs], problem)
-    best = summits(ranges.terms, [spot_at(ranges.terms, coarse.point, problem)], problem)[0]
-    errors, _ = ranges.errors_m(best.variables)
-    return replace(
-        coarse,
-        point=best.point,
-        covariance=covariance_at(best, problem),
-        score=ranges.score,
-        residuals_m=errors[surest],
+    starts = [
+        spot_at(ranges.terms, point, problem) for point in (coarse.point, *coarse.alternatives)
+    ]
+    found = summits(ranges.terms, starts, problem)
+    errors, weights = (rows[surest] for rows in ranges.errors_m(found[0].variables))
+    # A clear peak far from the fix is a fault to report. A faint one was noise.
+    information = ranges.information[surest]
+    clear = information > 2 * layout.mean_square_wavenumber * _CLEAR_NATS
+    return estimate_from(
+        found,
+        problem,
+        coarse.strength,
+        ranges.score,
+        residuals_m=errors,
+        residual_variances_m2=1 / (np.where(clear, information, weights) + 1e-30),
     )
