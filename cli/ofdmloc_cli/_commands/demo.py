@@ -4,14 +4,21 @@ import contextlib
 import math
 import os
 import sys
+from collections.abc import Sequence
 
 from ofdmloc import Scenario
 from ofdmloc_cli._options import JsonOption, SeedOption, SnrOption
-from ofdmloc_cli._output import FixDict, print_fixes
+from ofdmloc_cli._output import FixDict, print_fixes, print_table
 from ofdmloc_serving.token import TOKEN_VARIABLE
 
 _SMALL_BUDGET_BYTES = 1024
 _RMSE_FRAMES = 20
+_COUNTS = {
+    "payload up": ("payload",),
+    "payload up and down": ("payload", "downlink_payload"),
+    "with HTTP, up": ("uplink",),
+    "with HTTP, up and down": ("uplink", "downlink"),
+}
 
 
 def demo(snr_db: SnrOption = None, seed: SeedOption = 1, as_json: JsonOption = False) -> None:
@@ -50,10 +57,27 @@ def demo(snr_db: SnrOption = None, seed: SeedOption = 1, as_json: JsonOption = F
         ]
     _say(f"At {scenario.snr_db:g} dB: seed {seed}, and the RMSE of {_RMSE_FRAMES} frames.\n")
     print_fixes(fixes, as_json)
-    _say(
-        f"\nThe last row is the best choice for {_SMALL_BUDGET_BYTES:,} B a node. "
-        "`ofdmloc up` keeps a testbed running, with a web console."
-    )
+    _say(f"\nThe last row is the best choice of one round for {_SMALL_BUDGET_BYTES:,} B a node.")
+    if (in_rounds := [fix for fix in fixes if fix["rounds"] > 1]) and not as_json:
+        _say("The three rounds of sketch save on the uplink, and spend on the downlink:\n")
+        _print_traffic([*in_rounds, fixes[-1]])
+    _say("\n`ofdmloc up` keeps a testbed running, with a web console.")
+
+
+def _print_traffic(fixes: Sequence[FixDict]) -> None:
+    """Each way of counting, with a column for each fix."""
+    rows = [
+        [f"{label}, {whose} (B)"]
+        + [
+            f"{total(sum(node.get(key, 0) for key in keys) for node in fix['bytes']['per_node']):,}"
+            for fix in fixes
+        ]
+        for label, keys in _COUNTS.items()
+        for whose, total in (("busiest node", max), ("all nodes", sum))
+    ]
+    rows.append(["RMSE (m)", *(f"{fix['rmse_m']:.3f}" for fix in fixes)])
+    names = (f"{fix['rounds']} round{'s' * (fix['rounds'] > 1)}" for fix in fixes)
+    print_table(["", *names], rows, [""])
 
 
 def _say(text: str) -> None:

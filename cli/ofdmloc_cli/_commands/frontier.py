@@ -9,7 +9,17 @@ from ofdmloc._files import csv_table
 from ofdmloc._sweep import launcher, write_text
 from ofdmloc_cli._options import MethodsOption, ScenarioOption
 from ofdmloc_cli._output import plain, print_table, print_warning
+from ofdmloc_cli._studies.frontier import (
+    DEFAULT_SNRS_DB,
+    Directions,
+    Whose,
+    frontier_rows,
+    frontier_sweeps,
+)
 from ofdmloc_cli._studies.options import OutOption, SchedulerOption, TrialsOption, WorkersOption
+
+_COUNT_HELP = "The payload that nodes ship, or also what they are sent."
+_PER_HELP = "The payload of the busiest node, or of all together."
 
 SnrsOption = Annotated[
     list[float] | None,
@@ -25,10 +35,11 @@ def frontier(
     scenario: ScenarioOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
+    directions: Annotated[Directions, Option("--count", help=_COUNT_HELP)] = "uplink",
+    whose: Annotated[Whose, Option("--per", help=_PER_HELP)] = "node",
 ) -> None:
     """Chart error against bytes for each method, transport and byte budget."""
     from ofdmloc_cli._figures.frontier import draw_frontier
-    from ofdmloc_cli._studies.frontier import DEFAULT_SNRS_DB, frontier_rows, frontier_sweeps
     from ofdmloc_cli._studies.running import run_study
 
     base = Scenario() if scenario is None else load_scenario(scenario)
@@ -37,13 +48,14 @@ def frontier(
     with run_study(
         "frontier", sweeps, counts, out, launcher(workers, scheduler, print_warning)
     ) as summaries:
-        rows = frontier_rows([row for summary in summaries.values() for row in summary])
+        measured = [row for summary in summaries.values() for row in summary]
+        rows = frontier_rows(measured, base.nodes, directions, whose)
         write_text(out / "frontier.csv", csv_table(rows))
-        draw_frontier(rows, out / "frontier")
+        draw_frontier(rows, directions, whose, out / "frontier")
     cells = (
         [
             f"{row['snr_db']:g}",
-            f"{row['payload_bytes_per_node']:,}",
+            f"{row['counted_bytes']:,}",
             f"{row['rmse_m']:#.3g}",
             row["method"],
             row["transport"],
@@ -52,6 +64,8 @@ def frontier(
         for row in rows
         if row["on_frontier"]
     )
-    titles = ["SNR\n(dB)", "payload\n(B/node)", "RMSE\n(m)", "method", "transport", "max_bytes"]
+    payload = "payload" if directions == "uplink" else "up and down"
+    counted = f"{payload}\n({'B/node' if whose == 'node' else 'B in all'})"
+    titles = ["SNR\n(dB)", counted, "RMSE\n(m)", "method", "transport", "max_bytes"]
     print_table(titles, cells, ["method", "transport"])
     print(f"\nWrote frontier.csv and frontier.png to {plain(out)}.")

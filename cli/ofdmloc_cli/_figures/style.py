@@ -17,9 +17,11 @@ _LOOKS = {
     "mml_exact": ("#332288", "h", "-."),
     "mml_joint": ("#882255", "*", "-."),
     "first_path": ("#44AA99", "X", "--"),
+    "robust": ("#117733", "p", ":"),
+    "sketch": ("#CC3311", "d", "-"),
 }
-_SPARE_COLORS = ("#117733", "#AA4499", "#661100", "#6699CC", "#777777")
-_SPARE_MARKERS = ("p", "d", "8", "H")
+_SPARE_COLORS = ("#AA4499", "#661100", "#6699CC", "#777777")
+_SPARE_MARKERS = ("8", "H")
 
 
 def method_style(method: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Error against bytes: every method over its transports, and the choices of `max_bytes`."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from ofdmloc import InputError, Scenario
 from ofdmloc._exchange import make_plan, transports_for
@@ -11,7 +12,11 @@ from ofdmloc._sweep import Pair, Row, Settings, checked_vary
 
 DEFAULT_SNRS_DB = (0, 10, 20)
 
+Directions = Literal["uplink", "both"]
+Whose = Literal["node", "all"]
+
 _LEAST_BUDGET_BYTES = 16
+_SKETCH_BUDGETS = (80, 160, 320, 640, 1280, 2560, 5120)
 _DEFAULT_METHODS = (
     "pilot",
     "genie",
@@ -21,6 +26,7 @@ _DEFAULT_METHODS = (
     "sdd_centr",
     "mml_fast",
     "mml_joint",
+    "sketch",
 )
 _COLUMNS = (
     "snr_db",
@@ -41,19 +47,46 @@ _COLUMNS = (
 def frontier_sweeps(
     scenario: Scenario, snrs_db: Sequence[float], methods: Sequence[str] | None
 ) -> dict[str, Settings]:
-    """Two sweeps over the same frames, by the name of their folder."""
-    vary = checked_vary({"snr_db": snrs_db})
-    pairs = [pair for method in _chosen(scenario, methods) for pair in _pairs(scenario, method)]
-    return {
-        "transports": Settings(scenario, vary, pairs),
-        "budgets": Settings(scenario, vary | {"max_bytes": _budgets(scenario)}, [(None, None)]),
-    }
+    """Sweeps over the same frames, by the name of their folder."""
+    vary, chosen = checked_vary({"snr_db": snrs_db}), _chosen(scenario, methods)
+    in_one_round = [method for method in chosen if method_named(method).rounds == 1]
+    sweeps = {}
+    if pairs := [pair for method in in_one_round for pair in _pairs(scenario, method)]:
+        sweeps["transports"] = Settings(scenario, vary, pairs)
+    sweeps["budgets"] = Settings(scenario, vary | {"max_bytes": _budgets(scenario)}, [(None, None)])
+    for method in (method for method in chosen if method not in in_one_round):
+        budgets = [size for size in _SKETCH_BUDGETS if _works(scenario, method, None, size)]
+        # If none works, planning says why.
+        budgeted = vary | {"max_bytes": budgets or [_SKETCH_BUDGETS[-1]]}
+        sweeps[method] = Settings(scenario, budgeted, [(method, None)])
+    return sweeps
 
 
-def frontier_rows(summaries: Sequence[Row]) -> list[Row]:
+def frontier_rows(
+    summaries: Sequence[Row], nodes: int, directions: Directions, whose: Whose
+) -> list[Row]:
     """By SNR and then bytes. On the frontier, no receiver does better with no more bytes."""
-    rows: list[Row] = [{column: row.get(column) for column in _COLUMNS} for row in summaries]
-    rows.sort(key=lambda row: (row["snr_db"], row["payload_bytes_per_node"], row["rmse_m"]))
+    rows: list[Row] = []
+    for summary in summaries:
+        # A folder of release 0.1 has only the first of these. Its nodes all shipped the same.
+        most = summary["payload_bytes_per_node"]
+        up, down = summary["payload_bytes"] or nodes * most, summary["downlink_payload_bytes"] or 0
+        counts = {
+            ("uplink", "node"): most,
+            ("both", "node"): summary["two_way_payload_bytes_per_node"] or most,
+            ("uplink", "all"): up,
+            ("both", "all"): up + down,
+        }
+        totals = {
+            "payload_bytes": up,
+            "downlink_payload_bytes": down,
+            "counted_bytes": counts[directions, whose],
+        }
+        rows.append(
+            {column: summary.get(column) for column in _COLUMNS}
+            | {column: round(count) for column, count in totals.items()}
+        )
+    rows.sort(key=lambda row: (row["snr_db"], row["counted_bytes"], row["rmse_m"]))
     best_m: dict[float, float] = {}
     for row in rows:
         is_receiver = not method_named(row["method"]).knows_symbols

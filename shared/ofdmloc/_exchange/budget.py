@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from ofdmloc._exchange.candidates import frugal_methods, stand_ins, transports_for
 from ofdmloc._exchange.forecast import Forecast
@@ -14,15 +14,16 @@ from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import PILOTS_AS_PEAK, Plan
 from ofdmloc._report.transports import transport_named
-from ofdmloc._report.transports.sketch import MOST_SKETCH_BITS, sketched_samples
+from ofdmloc._report.transports.sketch import MOST_SKETCH_BITS
 
 DEFAULT_SKETCH_BYTES = 640
 
+_SKETCH_SHAPES = 4
 _PILOT_BITS = (16, 8, 6, 4, 3, 2)
 # Of plans whose expected errors are this close, the one with the fewest bytes is taken.
 _NEGLIGIBLE_GAIN = 1.001
 # How far the expected peak should pass the least that `sketch` accepts, since noise moves it.
-_PEAK_MARGIN = 2.0
+_PEAK_MARGIN = 2.5
 
 
 def plan_within(
@@ -93,8 +94,9 @@ def _least(kind: Plan, layout: Layout) -> Plan:
     """The least that is still this method: some data, if it uses data and the frame has any."""
     method = method_named(kind.method)
     if method.rounds > 1:
-        symbols = 1 + int(layout.constellation.used.any(axis=1).argmax())
-        return replace(kind, data_symbols=symbols, data_subcarriers=layout.subcarriers)
+        width = min(max(layout.subcarriers // 16, 4), layout.subcarriers)
+        has_data = layout.constellation.used[:, layout.outermost_first[:width]].any(axis=1)
+        return replace(kind, data_symbols=1 + int(has_data.argmax()), data_subcarriers=width)
     if not (transport_named(kind.transport).carries_data and method.uses_data):
         return kind
     subcarriers = 2 if method.single_path else layout.subcarriers
@@ -131,16 +133,17 @@ def _most_samples(kind: Plan, layout: Layout, max_bytes: int) -> int:
 
 def _sketches(least: Plan, layout: Layout, max_bytes: int, forecast: Forecast) -> Iterator[Plan]:
     """All the symbols on the band's edges, or fewer of them on more of it."""
+
+    def size(symbols: int, width: int) -> int:
+        return _size(replace(least, data_symbols=symbols, data_subcarriers=width), layout)
+
+    narrowest, half = least.data_subcarriers, layout.subcarriers // 2
     # The edges alone leave many lobes, among which the pilots must choose.
-    share = 16 if forecast.pilots_find_the_lobe else 2
-    narrowest = min(max(layout.subcarriers // share, 4), layout.subcarriers)
-    symbols = layout.data_symbols
-    while symbols >= least.data_symbols:
-        widths = range(narrowest, layout.subcarriers + 1)
-        blocks = [replace(least, data_symbols=symbols, data_subcarriers=width) for width in widths]
-        fitting = bisect_right(blocks, max_bytes, key=lambda plan: _size(plan, layout))
-        if fitting and sketched_samples(layout, blocks[fitting - 1]):
-            yield blocks[fitting - 1]
-        if fitting == len(blocks):
-            return
-        symbols = max(3 * symbols // 4, least.data_symbols) - (symbols == least.data_symbols)
+    if not forecast.pilots_find_the_lobe and size(least.data_symbols, half) <= max_bytes:
+        narrowest = max(narrowest, half)
+    counts, widths = range(1, layout.data_symbols + 1), range(1, layout.subcarriers + 1)
+    symbols = bisect_right(counts, max_bytes, key=lambda count: size(count, narrowest))
+    for _ in range(_SKETCH_SHAPES):
+        width = bisect_right(widths, max_bytes, key=partial(size, symbols))
+        yield replace(least, data_symbols=symbols, data_subcarriers=width)
+        symbols = max(min(7 * symbols // 8, symbols - 1), least.data_symbols)

@@ -17,15 +17,19 @@ Row = dict[str, Any]
 _CONFIDENCE = 0.95
 # A fix misleads if it has no warning, and its error is past this many of its uncertainties.
 _MISLEADING = 4
+_TRAFFIC = (
+    "rounds",
+    "payload_bytes",
+    "downlink_payload_bytes",
+    "two_way_payload_bytes_per_node",
+    "downlink_bytes_per_node",
+)
 _OPTIONAL = (
     "symbol_error_rate",
     "symbol_mae",
     "uplink_bytes_per_node",
     "nodes_rejected",
-    "rounds",
-    "payload_bytes",
-    "downlink_payload_bytes",
-    "downlink_bytes_per_node",
+    *_TRAFFIC,
 )
 _TALLIED = (
     *_OPTIONAL,
@@ -86,15 +90,7 @@ class Tally:
                 (errors > _MISLEADING * columns["uncertainty_m"]) & (columns["warnings"] == 0)
             ),
             "rejected_share": _mean(columns["nodes_rejected"] > 0),
-            **{
-                column: _mean(columns[column])
-                for column in (
-                    "rounds",
-                    "payload_bytes",
-                    "downlink_payload_bytes",
-                    "downlink_bytes_per_node",
-                )
-            },
+            **{column: _mean(columns[column]) for column in _TRAFFIC},
         }
 
 

@@ -50,6 +50,7 @@ TRIAL_COLUMNS = (
     "rounds",
     "payload_bytes",
     "downlink_payload_bytes",
+    "two_way_payload_bytes_per_node",
     "downlink_bytes_per_node",
 )
 
@@ -125,6 +126,9 @@ def _cells(fix: Mapping[str, Any]) -> dict[str, Any]:
         "payload_bytes_per_node": max(node["payload"] for node in nodes),
         "payload_bytes": fix["bytes"]["payload"],
         "downlink_payload_bytes": fix["bytes"].get("downlink_payload", 0),
+        "two_way_payload_bytes_per_node": max(
+            node["payload"] + node.get("downlink_payload", 0) for node in nodes
+        ),
         "downlink_bytes_per_node": downlink and downlink / len(nodes),
         "uplink_bytes_per_node": uplink and uplink / len(nodes),
         "time_ms": round(fix["timing_ms"]["total"], 3),
