@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 
 import ofdmloc
 from benchmarks import recordings as benchmark
@@ -189,6 +190,16 @@ def test_nr_slots_give_their_place_though_the_carrier_turns_each_symbol(
     for frame in frames:
         error_m = np.linalg.norm(ofdmloc.locate(frame, method).position_m - PLACE_M)
         assert error_m < 0.005 * LIGHT_M_S / (144 * spacing_hz)
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_without_noise_at_a_rate_that_is_no_multiple_of_the_spacing(tmp_path):
+    rng, waveform = np.random.default_rng(8), tmp_path / "nr.npz"
+    sent, _, rate_hz = nr_slots(rng, waveform, 30e3, [2], 0, slots=2)
+    recordings = heard(np.pad(sent, (0, -(len(sent) + 512) % 96)), rate_hz, PLACE_M, 0, rng)
+    faster = scipy.signal.resample(recordings, recordings.shape[1] // 96 * 125, axis=1)
+    found_m = places_m(write_nodes(tmp_path, faster, 10e6), waveform, method="robust")
+    np.testing.assert_allclose(found_m, [PLACE_M] * 2, atol=0.02)
 
 
 @pytest.mark.slow
