@@ -27,7 +27,8 @@ class Samples:
         snr: channel variance over noise variance.
         pilot_weight: noise on the data over noise on the pilots; quantization moves it from 1.
         symbols: (D, Q) what was sent, for a genie alone.
-        coarseness: the share of the noise that is a quantizer's, which is not quite random.
+        coarseness: the share of the noise that is a quantizer's, and so not quite random: on the
+            pilots, and on the data.
         memo: what has been worked out from these samples, for other methods on the same frame.
     """
 
@@ -36,7 +37,7 @@ class Samples:
     snr: float
     pilot_weight: float = 1.0
     symbols: ComplexArray | None = None
-    coarseness: float = 0.0
+    coarseness: tuple[float, float] = (0.0, 0.0)
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
 

@@ -1,5 +1,6 @@
 """One path for each node, wherever it lies, with each node's phase followed over the frame."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,12 +26,13 @@ class Aligned:
     """Attributes:
     nodes: with any drift taken out.
     heard: (N,) the nodes whose path stands out of the noise.
+        drift_rad: the largest RMS turn from one symbol to the next that was taken out of a node.
     """
 
     nodes: Sequence[Samples]
     fit: OnePath
     heard: BoolArray
-    drifted: bool
+    drift_rad: float
 
 
 def at_pilot_peaks(stack: Stack) -> OnePath:
@@ -40,7 +42,7 @@ def at_pilot_peaks(stack: Stack) -> OnePath:
 def align(nodes: Sequence[Samples], problem: Problem, fit: OnePath) -> Aligned:
     """Refine `fit` until it stands still."""
     layout, stack = problem.layout, stack_of(nodes, problem)
-    stride_m, drifted, searched = _STRIDE_CELLS * layout.resolution_m, False, False
+    stride_m, drift_rad, searched = _STRIDE_CELLS * layout.resolution_m, 0.0, False
     for _ in range(_MOST_ROUNDS):
         data, undone_m = fit.data, fit.pilots.soundings.ranges_m
         steps_m = np.clip(fit.ranges_m - undone_m, -stride_m, stride_m)
@@ -51,21 +53,34 @@ def align(nodes: Sequence[Samples], problem: Problem, fit: OnePath) -> Aligned:
                 replace(node, data=node.data * turn[:, None])
                 for node, turn in zip(nodes, turns, strict=True)
             ]
-            stack, drifted, gains = (
-                stack_of(nodes, problem),
-                True,
-                np.abs(data.better) * np.exp(1j * np.angle(data.direction)),
-            )
+            stack = stack_of(nodes, problem)
+            gains = np.abs(data.better) * np.exp(1j * np.angle(data.direction))
+            squares = (np.angle(turns[:, 1:] * turns[:, :-1].conj()) ** 2).mean(axis=1)
+            sure = fit.pilots.strengths > noise_ceiling(layout)
+            drift_rad = max(drift_rad, math.sqrt(squares[sure].max(initial=_TINY)))
         elif data is not None and not searched:
             (ranges_m, gains), searched = _with_data(fit, data, stack, ranges_m), True
         elif (steps_m**2 * fit.weights).max() < _SETTLED_SIGMAS**2:
             break
         fit = fit_one_path(stack, ranges_m, gains)
 
-    nats = fit.pilots.strengths
-    if fit.data is not None:
-        nats = nats + fit.data.weights / (2 * layout.mean_square_wavenumber)
-    return Aligned(nodes, fit, nats > noise_ceiling(layout), drifted)
+    nats, ceiling = fit.pilots.strengths, noise_ceiling(layout)
+    if fit.data is not None and nats.max() > ceiling:
+        nats = nats + _against_the_others(fit.data, stack.slots.count) - math.log(ceiling)
+    heard = np.maximum(nats, fit.pilots.strengths) > ceiling
+    return Aligned(nodes, fit, heard, drift_rad)
+
+
+def _against_the_others(data: DataFit, slots: int) -> RealArray:
+    """(N,) nats of each node's data y against x - conj(u) y, in which its own noise has no part."""
+    gains, across = data.direction, data.across.sum(axis=1)
+    shares, along = np.abs(gains) ** 2, (gains.conj() * across).real
+    own = data.energies[:-1].sum(axis=1) + 2 * along + shares * data.heard
+    others = data.heard - 2 * (along + shares * data.heard) + shares * own
+    correlations = across + gains * (data.heard - own)
+    return np.asarray(
+        slots * np.abs(correlations) ** 2 / (own * others.clip(1e-9 * data.heard) + _TINY)
+    )
 
 
 def _peaks_m(powers: RealArray, layout: Layout) -> RealArray:

@@ -10,9 +10,8 @@ from ofdmloc._fuse.arrivals import spoiled
 from ofdmloc._fuse.arrivals.aligning import align, at_pilot_peaks
 from ofdmloc._fuse.arrivals.arrival import Arrival
 from ofdmloc._fuse.arrivals.channels import sound_channels
-from ofdmloc._fuse.arrivals.edge import first_arrival
 from ofdmloc._fuse.arrivals.one_path import OnePath, fit_pilots, from_pilots, noise_ceiling
-from ofdmloc._fuse.arrivals.paths import earliest_path
+from ofdmloc._fuse.arrivals.onset import onset
 from ofdmloc._fuse.arrivals.spans import delay_spans
 from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.search.stack import Stack, stack_of
@@ -43,7 +42,7 @@ class Hearing:
     common_variance_m2: float
     fit: OnePath
     echoes: bool = False
-    drifted: bool = False
+    drift_rad: float = 0.0
     second_transmitter: bool = False
     spoiled: tuple[int, ...] = ()
     sums: ComplexArray | None = None
@@ -70,14 +69,14 @@ def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
     second = suspect and fit.data is not None and _has_second_source(aligned.nodes, stack)
     hearing = replace(
         _along_one_path(fit, aligned.heard, layout),
-        drifted=aligned.drifted and not second,
+        drift_rad=0.0 if second else aligned.drift_rad,
         second_transmitter=second,
         spoiled=tuple(sorted(layout.subcarrier_indices[junk].tolist())),
         sums=stack.white_sums,
     )
     if second or not unlike or not aligned.heard.any():
         return hearing
-    if aligned.drifted:  # Then the symbols may turn too, and none can be decided.
+    if aligned.drift_rad:  # Then the symbols may turn too, and none can be decided.
         unknown = replace(layout.constellation, known=False)
         problem = replace(problem, layout=replace(layout, constellation=unknown))
     return _among_echoes(hearing, aligned.nodes, problem)
@@ -143,18 +142,13 @@ def _has_second_source(nodes: Sequence[Samples], stack: Stack) -> bool:
     return bool(excess.mean() > _SECOND_DIRECTION + 3 * excess.std() / math.sqrt(len(full)))
 
 
-LOG = []
-
-
 def _among_echoes(hearing: Hearing, nodes: Sequence[Samples], problem: Problem) -> Hearing:
-    layout, spans = problem.layout, delay_spans(nodes, problem)
+    spans = delay_spans(nodes, problem)
     channels = sound_channels(nodes, spans, problem)
-    arrivals = []
-    for channel, span, node in zip(channels.by_node, spans, problem.nodes, strict=True):
-        edge = first_arrival(channel, span, layout, node)
-        path, info = earliest_path(channel, span, layout)
-        LOG.append((node, edge, path, info))
-        arrivals.append(edge if edge.direct else path)
-    return replace(
-        hearing, arrivals=arrivals, common_variance_m2=channels.common_variance_m2, echoes=True
-    )
+    by_node = zip(hearing.arrivals, hearing.heard, channels.by_node, spans, strict=True)
+    arrivals = [
+        onset(channel, span, problem.layout) if heard else peak
+        for peak, heard, channel, span in by_node
+    ]
+    common_m2 = channels.common_variance_m2
+    return replace(hearing, arrivals=arrivals, common_variance_m2=common_m2, echoes=True)

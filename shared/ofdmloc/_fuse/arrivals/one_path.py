@@ -137,7 +137,7 @@ def fit_data(stack: Stack, steering: ComplexArray, gains: ComplexArray) -> DataF
     bands, symbols = slots.shape
     noise = max(left / max(others * (slots.count - bands), 1), 1.0) + _ROUNDING * heard / bands
     # A quantizer's error depends on the channel, so it does not average out over the symbols.
-    tolerated = noise * (1 + stack.coarseness**2 * symbols / 4)
+    tolerated = noise * (1 + stack.coarseness[1] ** 2 * symbols / 4)
     shape_freedom = others * (bands - 1.5)
     # Echoes that weigh each symbol's energy differently are no drift.
     everything = max((left + shape) / (others * slots.count), noise)
@@ -146,12 +146,14 @@ def fit_data(stack: Stack, steering: ComplexArray, gains: ComplexArray) -> DataF
         direction,
         better,
         errors_m,
-        information / tolerated,
+        information / (noise * (1 + stack.coarseness[1])),
         noise,
         max(shape / (tolerated * max(shape_freedom, 1)), 1.0),
         heard,
         unlike=sigmas(shape / (tolerated * (1 + _NOISE_DOUBT / 5)), shape_freedom) > _SIGMAS,
-        drifting=sigmas(2 * drift / (everything * (1 + stack.coarseness)), others * (symbols - 1))
+        drifting=sigmas(
+            2 * drift / (everything * (1 + stack.coarseness[1])), others * (symbols - 1)
+        )
         > _SIGMAS,
     )
 
@@ -179,7 +181,7 @@ def fit_one_path(stack: Stack, ranges_m: RealArray, gains: ComplexArray | None =
     layout = stack.problem.layout
     steering, correlations = stack.pilots.correlate(ranges_m)
     soundings = sound(stack.white_sums * steering, ranges_m, layout)
-    pilots = fit_pilots(soundings, layout, stack.coarseness)
+    pilots = fit_pilots(soundings, layout, stack.coarseness[0])
     if stack.slots.shape[0] < 2 or len(ranges_m) < 2:
         return from_pilots(pilots)
     data = fit_data(

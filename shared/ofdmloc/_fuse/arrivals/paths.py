@@ -1,10 +1,10 @@
-"""A channel as a few distinct paths, as in a street, and the earliest of them."""
+"""A channel as a few distinct paths, as in a street."""
 
-import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ofdmloc._fuse.arrivals.arrival import Arrival
 from ofdmloc._fuse.arrivals.channels import Channel
 from ofdmloc._fuse.arrivals.spans import Span
 from ofdmloc._model.layout import Layout
@@ -16,80 +16,78 @@ _MOST_PATHS = 7
 _PATH_NATS = 16.0
 # What comes before a path and is this much weaker than the strongest may be the fit's own error.
 _FAINTEST = 0.1
-_STEPS = 3
+_MOST_STEPS = 4
 _STRIDE_CELLS = 0.25
+# A step is taken if it promises this share of the energy that is left.
+_WORTHWHILE = 0.02
 
 
-class _Paths:
-    """Least squares in the gains, for given ranges. The channel is scaled to unit noise."""
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """H[q] = sum_p gains[p] exp(-1j k_q ranges_m[p]).
 
-    def __init__(
-        self, channel: ComplexArray, scale: RealArray, ranges_m: RealArray, layout: Layout
-    ):
-        self.ranges_m = ranges_m
-        shapes = scale * np.exp(-1j * ranges_m[:, None] * layout.wavenumbers)
-        adjoint = shapes.conj()
-        # No path is stronger than the whole channel, which keeps two close ones from cancelling.
-        ridge = (scale @ scale) / (np.vdot(channel, channel).real + 1e-30)
-        inverse = np.linalg.inv(adjoint @ shapes.T + ridge * np.eye(len(shapes)))
-        self.gains = inverse @ (adjoint @ channel)
-        self.left = channel - self.gains @ shapes
-        self.cost = (
-            np.vdot(self.left, self.left).real + ridge * np.vdot(self.gains, self.gains).real
-        )
-        slopes = shapes * (-1j * self.gains[:, None] * layout.wavenumbers)
-        overlap = adjoint @ slopes.T
-        self.information = (
-            2 * (slopes.conj() @ slopes.T - overlap.conj().T @ inverse @ overlap).real
-        )
-        self.information += np.eye(len(shapes)) / layout.resolution_m**2
-        self.pull = 2 * (slopes.conj() @ self.left).real
+    Attributes:
+        left: (Q,) what they do not explain, scaled to unit noise. cost: about its energy.
+        step_m: (paths,) the Gauss-Newton move of the ranges. promise: by how much that lowers it.
+    """
+
+    ranges_m: RealArray
+    gains: ComplexArray
+    left: ComplexArray
+    cost: float
+    step_m: RealArray
+    promise: float
+
+    @classmethod
+    def fitted(
+        cls, values: ComplexArray, scale: RealArray, ranges_m: RealArray, layout: Layout
+    ) -> Self:
+        """Least squares in the gains. `values` is the channel times `scale`, with unit noise."""
+        count, phases = len(ranges_m), -1j * layout.wavenumbers
+        shapes = scale * np.exp(ranges_m[:, None] * phases)
+        rows = np.concatenate([shapes, shapes * phases])
+        gram, heard = rows.conj() @ rows.T, rows.conj() @ values
+        # No path is stronger than the whole channel, which keeps two close ones from canceling.
+        energy = np.vdot(values, values).real + 1e-30
+        inverse = np.linalg.inv(gram[:count, :count] + gram[0, 0] / energy * np.eye(count))
+        gains, overlap = inverse @ heard[:count], gram[count:, :count]
+        bends = (gram[count:, count:] - overlap @ inverse @ overlap.conj().T) * gains
+        information = (gains.conj()[:, None] * bends).real + np.eye(count) / layout.resolution_m**2
+        pull = (gains.conj() * (heard[count:] - overlap @ gains)).real
+        step_m = np.linalg.solve(information, pull)
+        cost = energy - np.vdot(heard[:count], gains).real
+        return cls(ranges_m, gains, values - gains @ shapes, cost, step_m, float(step_m @ pull))
+
+    def earliest(self, not_before_m: float) -> float:
+        """The range of the first path that is too strong to be an artifact."""
+        amplitudes = np.abs(self.gains)
+        real = (amplitudes >= _FAINTEST * amplitudes.max()) & (self.ranges_m >= not_before_m)
+        return float(self.ranges_m[real].min(initial=self.ranges_m[amplitudes.argmax()]))
 
 
-def earliest_path(channel: Channel, span: Span, layout: Layout) -> tuple[Arrival, dict]:
+def resolve(channel: Channel, span: Span, layout: Layout) -> Paths:
     """Add the strongest path that is left, refit all ranges, and repeat."""
     scale = np.sqrt(channel.weights / channel.inflation)
-    values, cell_m = scale * channel.values, layout.resolution_m
-    energy = float(scale @ scale)
-    paths, left, ranges_m = None, values, np.zeros(0)
-    while True:
-        table = np.abs(correlation_table(scale * left, layout, oversampling=4)) ** 2 / energy
+    values, stride_m = scale * channel.values, _STRIDE_CELLS * layout.resolution_m
+
+    def strongest(left: ComplexArray) -> tuple[float, float]:
+        table = np.abs(correlation_table(scale * left, layout, oversampling=4))
         bins = span.bins(len(table), layout)
         top = bins[table[bins % len(table)].argmax()]
-        if paths is not None and (table.max() < _PATH_NATS or len(ranges_m) == _MOST_PATHS):
-            break
-        paths = _Paths(
-            values, scale, np.append(ranges_m, top * layout.period_m / len(table)), layout
-        )
-        reach = 1.0
-        for _ in range(_STEPS * 3):
-            step_m = np.linalg.solve(paths.information, paths.pull)
-            if step_m @ paths.pull < max(1.0, 0.02 * paths.cost):
-                if step_m @ paths.pull < 0.1 or np.vdot(paths.left, paths.left).real > 3 * len(
-                    values
-                ):
-                    break
-            step_m *= reach / max(1.0, np.abs(step_m).max() / (_STRIDE_CELLS * cell_m))
-            moved = _Paths(values, scale, paths.ranges_m + step_m, layout)
-            paths, reach = (moved, 1.0) if moved.cost < paths.cost else (paths, reach / 3)
-        left, ranges_m = paths.left, paths.ranges_m
+        return top * layout.period_m / len(table), table[top % len(table)] ** 2 / (scale @ scale)
 
-    amplitudes = np.abs(paths.gains)
-    real = (amplitudes >= _FAINTEST * amplitudes.max()) & (ranges_m >= span.nearest_m - cell_m)
-    first = (
-        int(np.where(real, ranges_m, np.inf).argmin()) if real.any() else int(amplitudes.argmax())
-    )
-    misfit = max(np.vdot(left, left).real / np.count_nonzero(scale), 1.0)
-    variance_m2 = misfit * np.linalg.inv(paths.information)[first, first]
-    gaps = np.abs(np.delete(ranges_m, first) - ranges_m[first]) / cell_m
-    others = np.delete(amplitudes, first) / amplitudes[first]
-    info = dict(
-        n=len(ranges_m),
-        misfit=misfit,
-        rel=amplitudes[first] / amplitudes.max(),
-        gap=gaps.min(initial=99),
-        nats=amplitudes[first] ** 2 * energy,
-        near=float(np.sqrt((others**2 / (1 + gaps**2)).sum())),
-        top=float(table.max()),
-    )
-    return Arrival(float(ranges_m[first]), math.sqrt(variance_m2), direct=False), info
+    ranges_m = np.array([strongest(values)[0]])
+    while True:
+        paths = Paths.fitted(values, scale, ranges_m, layout)
+        for _ in range(_MOST_STEPS):
+            if paths.promise < _WORTHWHILE * paths.cost:
+                break
+            step_m = paths.step_m / max(1.0, np.abs(paths.step_m).max() / stride_m)
+            moved = Paths.fitted(values, scale, paths.ranges_m + step_m, layout)
+            if moved.cost >= paths.cost:
+                break
+            paths = moved
+        range_m, nats = strongest(paths.left)
+        if nats < _PATH_NATS or len(ranges_m) == _MOST_PATHS:
+            return paths
+        ranges_m = np.append(paths.ranges_m, range_m)

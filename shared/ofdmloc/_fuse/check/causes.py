@@ -11,17 +11,21 @@ from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S
 
 _NS_PER_M = 1e9 / SPEED_OF_LIGHT_M_S
 _MOST_LISTED = 12
+# From symbol to symbol: what a demodulator leaves of a carrier offset that it has estimated.
+_ROUTINE_DRIFT_RAD = 0.03
 
 
 class Cause(NamedTuple):
     """Attributes:
     mended: what `robust` does about it.
+    routine: once that is done, it is not worth a warning.
     """
 
     code: str
     finding: str
     mended: str
     remedy: str = ""
+    routine: bool = False
 
     def caution(self, *, mended: bool) -> Caution:
         action = self.mended if mended else "The method robust allows for it."
@@ -80,13 +84,14 @@ def of_signal(hearing: Hearing, problem: Problem) -> list[Cause]:
                 "Try another frame.",
             )
         )
-    if hearing.drifted:
+    if hearing.drift_rad:
         causes.append(
             Cause(
                 "phase_drift",
                 "Phase drift: the nodes turn against each other over the frame, as carrier offsets "
                 "or phase noise make them.",
                 "Each node's phase was followed.",
+                routine=hearing.drift_rad < _ROUTINE_DRIFT_RAD,
             )
         )
     if hearing.echoes:

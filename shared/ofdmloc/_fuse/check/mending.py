@@ -26,6 +26,7 @@ class Mended:
     def cautions(self, *, mended: bool) -> tuple[Caution, ...]:
         """A slip that explains everything stands for the symptoms that it has."""
         shown = [one for one in self.causes if not self.slips or one.code in _BESIDE_A_SLIP]
+        shown = [one for one in shown if not (mended and one.routine)]
         return (*self.slips, *(cause.caution(mended=mended) for cause in shown))
 
 

@@ -32,7 +32,7 @@ class Stack:
             [problem.layout.pilot_energy * node.pilot_weight for node in nodes]
         )
         self.data = [node.data for node in nodes]
-        self.coarseness = max(node.coarseness for node in nodes)
+        self.coarseness = tuple(map(max, zip(*(node.coarseness for node in nodes), strict=True)))
         self.memo: dict[str, Any] = {}
 
     @cached_property
@@ -42,7 +42,7 @@ class Stack:
     @cached_property
     def white_sums(self) -> ComplexArray:
         """As if the pilots had the noise of the data, which quantization changes."""
-        if not self.coarseness:
+        if not any(self.coarseness):
             return self.sums
         return np.asarray(
             self.sums * np.sqrt(self.problem.layout.pilot_energy / self.energies)[:, None]

@@ -54,5 +54,5 @@ def restore(
         data[:, _columns(layout, plan)] = shipped
     weight = data_noise / (1 + pilot_distortion)
     pilot_sums = pilots * (layout.pilot_norms * (weight * data_noise**-0.5))
-    coarseness = 1 - 1 / (1 + max(pilot_distortion, data_distortion))
+    coarseness = (pilot_distortion / (1 + pilot_distortion), data_distortion / data_noise)
     return Samples(pilot_sums, data, snr / data_noise, weight, coarseness=coarseness)
