@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 import ofdmloc
 from ofdmloc._exchange import default_transport, transports_for
-from ofdmloc._methods import DEFAULT_METHOD
+from ofdmloc._methods import BY_PREFERENCE, method_named
 
 
 class NodeBytes(BaseModel):
@@ -104,7 +104,7 @@ class TrackPoint(BaseModel):
     error_m: float | None = None
     fix_used: bool = Field(description="False for a fix that the track refused.")
     fix_position_m: list[float]
-    fix_uncertainty_m: float
+    fix_uncertainty_m: float | None = None
     fix_error_m: float | None = None
 
 
@@ -128,6 +128,7 @@ class MethodEntry(BaseModel):
     summary: str
     default_transport: str
     transports: list[str]
+    rounds: int
 
 
 class TransportEntry(BaseModel):
@@ -164,17 +165,19 @@ class NodesAnswer(BaseModel):
     recording: Recording | None = Field(None, description="If the nodes serve recordings.")
 
 
-def catalog() -> MethodsAnswer:
+def catalog(recorded: bool) -> MethodsAnswer:
     methods = [
         MethodEntry(
             name=name,
             summary=summary,
             default_transport=default_transport(name),
             transports=transports_for(name),
+            rounds=method_named(name).rounds,
         )
         for name, summary in ofdmloc.methods().items()
     ]
     transports = [
         TransportEntry(name=name, summary=summary) for name, summary in ofdmloc.transports().items()
     ]
-    return MethodsAnswer(default_method=DEFAULT_METHOD, methods=methods, transports=transports)
+    default = next(one for one in BY_PREFERENCE if not (recorded and one.constellation))
+    return MethodsAnswer(default_method=default.name, methods=methods, transports=transports)

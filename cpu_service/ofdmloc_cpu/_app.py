@@ -98,7 +98,7 @@ def _add_status(app: FastAPI, cpu: Cpu) -> None:
     @app.get("/v1/methods", responses=guarded)
     async def methods() -> _answers.MethodsAnswer:
         """The methods, and the transports that can serve each."""
-        return _answers.catalog()
+        return _answers.catalog(cpu.serves_recordings)
 
     @app.get("/healthz")
     async def healthz() -> dict[str, str]:

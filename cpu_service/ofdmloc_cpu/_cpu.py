@@ -53,6 +53,7 @@ class Cpu:
             # A request may say otherwise of the transmit time, and is checked again.
             calibration.check(replace(layout_of(self.places.scenario), transmit_time_known=False))
         self._recordings = Recordings(playback, self.places, node_timeout_s) if playback else None
+        self.serves_recordings = playback is not None
         self.health = Health(self.places, node_timeout_s, self._recordings)
         self._discovery = Discovery(discover, token) if discover else None
         self._expects_nodes = bool(node_urls or discover)

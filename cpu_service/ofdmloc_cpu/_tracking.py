@@ -29,7 +29,9 @@ class TimedFix(BaseModel):
         [], max_length=300
     )
     position_deg: Point | None = None
+    uncertainty_m: Number | None = None
     true_position_m: Point | None = None
+    error_m: Number | None = None
 
 
 class TrackRequest(Fields):

@@ -13,7 +13,16 @@ from pathlib import Path
 import httpx
 
 ROOT = Path(__file__).parents[2]
-_SETTINGS = ("BASE_IMAGE", "CPU_PORT", "IMAGE", "NODES", "OFDMLOC_TOKEN")
+_SETTINGS = (
+    "BASE_IMAGE",
+    "CPU_PORT",
+    "IMAGE",
+    "NODES",
+    "OFDMLOC_TOKEN",
+    "RECORDINGS",
+    "SCENARIO",
+    "WAVEFORM",
+)
 
 
 def run(command, variables=None, timeout_s=300):
@@ -84,6 +93,8 @@ class Stack:
 
     def compose(self, *arguments):
         command = [*_compose_command(), "--file", "compose.yaml", "--project-name", self.project]
+        if "RECORDINGS" in self._variables:
+            command += ["--file", "compose.recordings.yaml"]
         return run([*command, *arguments], self._variables, timeout_s=1800)
 
     def up(self, *arguments):

@@ -136,3 +136,24 @@ class TestEightNodesWithAToken:
         logs = stack.compose("logs")
         assert logs
         assert TOKEN not in logs
+
+
+class TestRecordings:
+    def test_current_compose_accepts_the_override(self, tmp_path):
+        files = ["--file=compose.yaml", "--file=compose.recordings.yaml"]
+        command = [os.environ["CURRENT_COMPOSE"], *files, "config", "--format=json"]
+        services = json.loads(run(command, {"RECORDINGS": str(tmp_path), "OFDMLOC_TOKEN": TOKEN}))
+        for service in services["services"].values():
+            assert [volume["read_only"] for volume in service["volumes"]] == [True]
+            assert service["environment"]["OFDMLOC_TOKEN"] == TOKEN
+
+    def test_five_containers_give_the_fixes_of_locate(self, compose_up, tmp_path):
+        written = ofdmloc.record(tmp_path / "hall", "wifi", None, 3)
+        stack, after_s = compose_up(RECORDINGS=str(tmp_path / "hall")), 0
+        for frame in ofdmloc.demodulate(written.recordings, "wifi", written.scenario):
+            fix = stack.fix(after_s=after_s)
+            assert fix["nodes_missing"] == []
+            assert math.dist(fix["position_m"], ofdmloc.locate(frame).position_m) < 1e-3
+            after_s = fix["time_s"] + 1e-6
+        assert after_s > 0
+        assert stack.http.post("/v1/fix", json={"after_s": after_s}).status_code == 404

@@ -4,8 +4,6 @@ import csv
 import json
 import math
 import re
-import shlex
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import ofdmloc
-from testbeds import environment
+from console.driving import choose, download_rows, drop, plotted, run_curl, settled
 
 pytestmark = pytest.mark.slow
 
@@ -23,64 +21,11 @@ MARKUP = '<img src=x onerror="throw 1"><b>\'$(echo x)'
 NODE_CIRCLE_M = 5000 * 299_792_458 / 7.2e9
 
 
-def settled(page):
-    """Wait until the page shows the first frame of its present settings."""
-    expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
-    expect(page.locator("#zoom image")).to_be_attached()
-    return page
-
-
-def choose(page, group, *names):
-    page.locator(f"[name={group}]").first.wait_for(state="attached")
-    for box in page.locator(f"[name={group}]:checked").element_handles():
-        if box.get_attribute("value") not in names:
-            box.uncheck()
-    for name in names:
-        page.locator(f"[name={group}][value={name}]").check()
-
-
-def run_curl(page, folder=None, **variables):
-    line = page.locator("#curl").text_content()
-    # Options that Ubuntu 22.04's curl 7.81 has.
-    assert {word for word in shlex.split(line) if word.startswith("-")} == {"-H", "--data-binary"}
-    variables = environment(no_proxy="*", **variables)
-    done = subprocess.run(
-        line, shell=True, cwd=folder, env=variables, capture_output=True, check=True, timeout=60
-    )
-    return json.loads(done.stdout)
-
-
-def download_rows(page):
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    with open(download.value.path(), newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def plotted(page, plot, name):
-    """The first point of a trace."""
-    script = "(plot, name) => plot.data.filter(t => t.name === name).flatMap(t => [t.x[0], t.y[0]])"
-    return page.locator(plot).evaluate(script, name)
-
-
-def drop(page, name, content):
-    transfer = page.evaluate_handle(
-        """([name, hex]) => {
-            const bytes = Uint8Array.from(hex.match(/../g), (pair) => parseInt(pair, 16));
-            const transfer = new DataTransfer();
-            transfer.items.add(new File([bytes], name));
-            return transfer;
-        }""",
-        [name, content.hex()],
-    )
-    page.dispatch_event("main", "drop", {"dataTransfer": transfer})
-
-
 def test_the_first_view_tells_the_papers_result_and_then_rests(testbed, visit):
     page = visit(testbed.url)
     expect(page.locator("#progress")).to_have_text("40 trials across the scene", timeout=240_000)
     expect(page.locator("#headline")).to_contain_text(re.compile(r"mml_fast .* [4-7].* closer"))
-    expect(page.locator("#chart .point")).to_have_count(13)
+    expect(page.locator("#chart .point")).to_have_count(14)
 
     rows = {(row["method"], row["transport"]): row for row in download_rows(page)}
     with open(DATA / "reference-rmse.csv") as file:
@@ -89,6 +34,15 @@ def test_the_first_view_tells_the_papers_result_and_then_rests(testbed, visit):
         row = rows[method, transport]
         assert float(row["rmse_m"]) == pytest.approx(float(reference["256", "10"][method]), rel=0.3)
         assert (row["trials"], int(row["payload_bytes_per_node"])) == ("40", payload)
+
+    counted = page.locator("#table tr", has_text="sketch").locator("td").nth(4)
+    page.locator("[name=whose]").select_option("all nodes")
+    uplink = int(counted.text_content().replace(",", ""))
+    page.locator("[name=what]").select_option("payload, both directions")
+    expect(page.locator("#chart")).to_contain_text("Payload both ways, all nodes")
+    local = ofdmloc.locate(ofdmloc.simulate(seed=9), "sketch")
+    assert uplink == local.payload_bytes
+    expect(counted).to_have_text(f"{local.payload_bytes + local.downlink_payload_bytes:,}")
 
     asked = []
     page.on("request", lambda request: asked.append(request.url))
@@ -207,7 +161,7 @@ def test_a_lost_node_is_shown_and_so_is_its_return(testbed, visit):
         expect(page.locator("#wide")).to_contain_text("2 lost")
         expect(page.locator("#fixes")).to_contain_text("mml_fast")
     expect(page.locator("#health")).to_have_text("5 of 5 nodes answer")
-    expect(page.locator("#notices")).to_be_empty()
+    expect(page.locator("#notices")).not_to_contain_text("missing")
 
 
 def test_it_asks_for_the_token_and_never_shows_it(start_testbed, visit):

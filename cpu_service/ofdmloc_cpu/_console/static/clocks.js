@@ -14,9 +14,9 @@ export function clockPresets(nodes) {
   const spread = (rms, phase) => each((node) => Number((rms * Math.SQRT2 * Math.sin(2.4 * node + phase)).toPrecision(3)));
   return new Map([
     ["Perfect", PERFECT],
-    ["One 50 ns late", { ...PERFECT, clock_offsets_s: each((node) => (node === 1 ? 50e-9 : 0)) }],
+    ["Node 1 is 50 ns late", { ...PERFECT, clock_offsets_s: each((node) => (node === 1 ? 50e-9 : 0)) }],
     ["20 ns apart", { ...PERFECT, clock_offsets_s: spread(20e-9, 1) }],
-    ["500 ns, drifting", { clock_offsets_s: spread(500e-9, 1), clock_drifts_ppb: spread(5, 2) }],
+    ["500 ns apart, and drifting", { clock_offsets_s: spread(500e-9, 1), clock_drifts_ppb: spread(5, 2) }],
   ]);
 }
 

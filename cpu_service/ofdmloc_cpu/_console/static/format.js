@@ -22,7 +22,7 @@ export const formatFixed = (value, decimals) =>
   value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 
 export const formatSeconds = (seconds) =>
-  seconds < 1 ? `${formatFixed(1000 * seconds, 2)} ms` : `${formatFixed(seconds, 4)} s`;
+  seconds < 1 ? `${formatFixed(1000 * seconds, 3)} ms` : `${formatFixed(seconds, 4)} s`;
 
 export const formatDegrees = ([latitude, longitude]) =>
   `${Math.abs(latitude).toFixed(6)}° ${latitude < 0 ? "S" : "N"}, ` +

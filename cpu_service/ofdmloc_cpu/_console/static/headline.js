@@ -7,6 +7,7 @@ import { bytesOf, countsAllNodes, countsBothWays, errorOf, least } from "./summa
 const AS_GOOD = 1.1;
 const RARELY = 0.1;
 const strong = (text) => element("strong", {}, text);
+const rounds = (row) => (row.rounds > 1 ? `, in ${Math.round(row.rounds)} rounds` : "");
 
 function sentences(rows) {
   // The genie is told the data, so it is a bound and wins nothing.
@@ -22,7 +23,7 @@ function sentences(rows) {
     words.push(", ", strong(`${formatRatio(gain)} closer`), " than with pilots alone");
   }
   const whose = `${countsAllNodes() ? "in all" : "a node"}${countsBothWays() ? ", both ways" : ""}`;
-  words.push(`, for ${formatBytes(bytesOf(best))} ${whose}.`);
+  words.push(`, for ${formatBytes(bytesOf(best))} ${whose}${rounds(best)}.`);
   if (best.warned > RARELY * best.trials) {
     const caution = ` It warns in ${best.warned} of ${best.trials}: ${codeName(best.commonest_warning)}.`;
     words.push(element("span", { className: "warns" }, caution));
@@ -31,7 +32,7 @@ function sentences(rows) {
   const thrifty = least(rivals.filter((row) => errorOf(row) <= AS_GOOD * errorOf(best)), bytesOf);
   if (bytesOf(thrifty) < bytesOf(best)) {
     const who = thrifty.method === best.method ? `Over ${thrifty.transport} it` : pairName(thrifty);
-    words.push(` ${who} comes within 10% of that for `, strong(formatBytes(bytesOf(thrifty))), ".");
+    words.push(` ${who} comes within 10% of that for `, strong(formatBytes(bytesOf(thrifty))), `${rounds(thrifty)}.`);
   }
   return words;
 }

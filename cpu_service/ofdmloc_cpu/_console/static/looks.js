@@ -6,7 +6,7 @@ export const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 const GLYPHS = {
   circle: "●", square: "■", diamond: "◆", star: "★", cross: "✚", x: "✖",
-  hexagon: "⬢", pentagon: "⬟", hexagram: "✶", hourglass: "⧗",
+  hexagon: "⬢", pentagon: "⬟", hexagram: "✶", "star-diamond": "✦",
   "triangle-up": "▲", "triangle-down": "▼", "triangle-left": "◄", "triangle-right": "►",
 };
 
@@ -24,7 +24,7 @@ const LOOKS = new Map([
   ["mml_joint", ["#882255", "#f2709f", "star"]],
   ["first_path", ["#2c8c7d", "#7adccb", "x"]],
   ["robust", ["#6a3fc0", "#bfa3ff", "hexagram"]],
-  ["sketch", ["#c2185b", "#ff85b3", "hourglass"]],
+  ["sketch", ["#c2185b", "#ff85b3", "star-diamond"]],
 ]);
 const SPARE_COLORS = [["#117733", "#78d193"], ["#9a3a8a", "#df8fd2"], ["#7a3a1a", "#d9a283"]];
 

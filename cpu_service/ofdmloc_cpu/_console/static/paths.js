@@ -5,8 +5,8 @@ export const FRAMES_PER_S = 20;
 // A square with rounded corners; without straights it is a circle.
 export const PATHS = new Map([
   ["Still", null],
-  ["Walking", { speed: 1.5, straight: 0, bend: 3 }],
-  ["Driving", { speed: 15, straight: 30, bend: 25 }],
+  ["Walking in a circle", { speed: 1.5, straight: 0, bend: 3 }],
+  ["Driving around a block", { speed: 15, straight: 30, bend: 25 }],
 ]);
 
 /** A function from seconds to [x, y], on a loop around `middle` or as near to it as fits. */

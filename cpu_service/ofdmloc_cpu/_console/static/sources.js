@@ -149,7 +149,8 @@ export function fixesToMap(catalog, all, wanted) {
     fixes.at(-1);
   const groups = Map.groupBy(all, (fix) => fix.method);
   const shaded =
-    groups.get(wanted?.method) ?? groups.get(catalog.default_method) ?? groups.get(all[0].method);
+    groups.get(wanted?.method) ?? groups.get(catalog.default_method) ??
+    groups.get("robust") ?? groups.get(all[0].method);
   const focus = pick(shaded, wanted?.transport);
   return { focus, fixes: [...groups.values()].map((fixes) => pick(fixes, focus.transport)) };
 }

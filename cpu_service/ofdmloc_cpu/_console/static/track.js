@@ -8,7 +8,8 @@ import { rootMeanSquare } from "./summary.js";
 
 const MARGIN = { l: 52, r: 6, t: 30, b: 34 };
 const NEEDED = [
-  "time_s", "position_m", "covariance_m2", "peak_covariance_m2", "alternatives_m", "warning_codes", "true_position_m",
+  "time_s", "position_m", "covariance_m2", "peak_covariance_m2", "alternatives_m", "warning_codes",
+  "uncertainty_m", "true_position_m", "error_m",
 ];
 const MOST_FIXES = 2000;
 
