@@ -47,6 +47,7 @@ def test_a_malformed_vary_is_refused(text):
         parse_vary(text.split())
 
 
+@pytest.mark.slow
 def test_sweep_writes_its_files_and_refuses_other_settings_in_one_line(tmp_path):
     (tmp_path / "four.toml").write_text("nodes = 4")
     out = tmp_path / "[red]out"
@@ -112,6 +113,22 @@ def test_the_frontier_marks_the_receivers_that_no_cheaper_one_beats(tmp_path):
     assert is_drawn(tmp_path / "frontier")
 
 
+@pytest.mark.slow
+def test_the_frontier_counts_either_direction_for_a_node_or_for_all(tmp_path):
+    options = ["--out", tmp_path, "--trials=1", "--snr-db=10", "--workers=1", "--method=sketch"]
+    fix = ofdmloc.locate(ofdmloc.simulate(), "sketch")
+    for counting, counted in (
+        ("--count=uplink --per=node", fix.payload_bytes_per_node),
+        ("--count=both --per=all", fix.payload_bytes + fix.downlink_payload_bytes),
+    ):
+        invoke("frontier", *options, *counting.split())
+        table = pd.read_csv(tmp_path / "frontier.csv")
+        row = table.query("method == 'sketch' and max_bytes == 640")
+        assert list(row.counted_bytes) == [counted]
+        assert table.counted_bytes.is_monotonic_increasing
+
+
+@pytest.mark.slow
 def test_reproduce_draws_every_figure_and_judges_every_claim(tmp_path, monkeypatch):
     # Timing at the paper's size takes a minute.
     small = {"subcarriers": 8, "data_symbols": 1}

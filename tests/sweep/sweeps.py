@@ -1,5 +1,6 @@
 """Ways to run a sweep as a user does, and to read what it wrote."""
 
+import contextlib
 import subprocess
 import sys
 import time
@@ -30,3 +31,22 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
+
+
+@contextlib.contextmanager
+def process(*command):
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as started:
+        try:
+            yield started
+        finally:
+            started.kill()
+
+
+def dask(folder):
+    """The commands of a scheduler and of a worker on loopback, and the file with its address."""
+    command, address_file = [sys.executable, "-m", "dask"], folder / "scheduler.json"
+    common = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    common.append(f"--scheduler-file={address_file}")
+    worker = [*command, "worker", *common, "--nthreads=1", "--no-nanny"]
+    worker.append(f"--local-directory={folder}")
+    return [*command, "scheduler", *common, "--port=0"], worker, address_file

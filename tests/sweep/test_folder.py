@@ -77,11 +77,30 @@ def test_blocks_left_by_a_kill_after_the_merge_are_not_counted_twice(tmp_path):
 def test_a_folder_of_format_version_1_opens_and_extends(tmp_path):
     """It holds 3 merged trials a point, and blocks from a run of 6 that was stopped."""
     out = shutil.copytree(VERSION_1, tmp_path / "old")
-    assert [row["trials"] for row in sweep(out, 6)] == [6] * 4
+    for _ in ("extended", "only read"):
+        with pytest.warns(UserWarning, match=f"mixes .* 0.1.0 and {ofdmloc.__version__}"):
+            rows = sweep(out, 6)
+    assert [(row["trials"], row["rounds"]) for row in rows] == [(6, None)] * 4
     trials = (out / "trials.csv").read_text().splitlines()
     for path in [VERSION_1 / "trials.csv", *VERSION_1.glob("blocks/*.csv")]:
         assert set(path.read_text().splitlines()) <= set(trials)
     assert frames_run(out) == [6, 2, 4]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_folder_of_one_release_opens_in_silence_whatever_its_origin(tmp_path):
+    out = shutil.copytree(VERSION_1, tmp_path / "old")
+    assert sweep(out, scenario=Scenario(**SMALL, origin_deg=(52, 21)))[0]["trials"] == 3
+    sweep(tmp_path / "new", 2)
+    sweep(tmp_path / "new", 3)
+
+
+def test_trials_of_a_method_that_is_no_longer_the_choice_are_not_mixed_in(tmp_path):
+    sweep(tmp_path, methods=None, max_bytes=2000)
+    path = tmp_path / "trials.csv"
+    path.write_text(path.read_text().replace("mml_joint", "hdd_distr"))
+    with pytest.raises(InputError, match=r"has hdd_distr .* chooses otherwise"):
+        sweep(tmp_path, 4, methods=None, max_bytes=2000)
 
 
 @pytest.mark.parametrize(

@@ -3,19 +3,19 @@
 import contextlib
 import json
 import signal
-import subprocess
-import sys
 
 import psutil
 import pytest
 from distributed import Client
 
 import ofdmloc
-from sweep.sweeps import COMMAND, untimed, wait_until
+from sweep.sweeps import COMMAND, dask, process, untimed, wait_until
 
 VARY = {"snr_db": [-10, 10], "nodes": [4, 6]}
 METHODS = ["pilot", "hdd_distr", "sdd_centr", "mml_fast", "mml_joint"]
 TRIALS = 30
+
+pytestmark = pytest.mark.slow
 
 
 def sweep(out, **keys):
@@ -26,15 +26,6 @@ def sweep(out, **keys):
 @pytest.fixture(scope="module")
 def with_one_worker(tmp_path_factory):
     return sweep(tmp_path_factory.mktemp("one"), workers=1)
-
-
-@contextlib.contextmanager
-def process(*command):
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as started:
-        try:
-            yield started
-        finally:
-            started.kill()
 
 
 @contextlib.contextmanager
@@ -94,14 +85,9 @@ def test_a_killed_worker_ends_the_run_with_one_message(tmp_path):
 
 
 def test_dask_gives_the_same_although_one_of_two_workers_is_killed(tmp_path, with_one_worker):
-    dask = [sys.executable, "-m", "dask"]
-    address_file = tmp_path / "scheduler.json"
-    common = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    common.append(f"--scheduler-file={address_file}")
-    worker = [*dask, "worker", *common, "--nthreads=1", "--no-nanny"]
-    worker.append(f"--local-directory={tmp_path}")
+    scheduler, worker, address_file = dask(tmp_path)
     with (
-        process(*dask, "scheduler", *common, "--port=0"),
+        process(*scheduler),
         process(*worker),
         process(*worker) as doomed,
         Client(scheduler_file=address_file, set_as_default=False) as client,

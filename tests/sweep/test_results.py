@@ -102,6 +102,60 @@ def test_a_varied_budget_bounds_the_payload_and_names_the_choice():
         assert row["payload_bytes_per_node"] <= row["max_bytes"]
 
 
+def test_the_shares_that_warn_and_that_mislead_are_those_of_locate(tmp_path):
+    scenario = Scenario(clock_offset_std_s=1e-9)
+    (row,) = sweep({}, ["mml_fast"], trials=40, scenario=scenario, out=tmp_path)
+    fixes = [ofdmloc.locate(ofdmloc.simulate(scenario, seed=seed)) for seed in range(40)]
+    misled = [fix.error_m > 4 * fix.uncertainty_m and not fix.warnings for fix in fixes]
+    assert 0 < row["misleading_share"] == np.mean(misled)
+    assert 0 < row["warned_share"] == np.mean([bool(fix.warnings) for fix in fixes])
+    codes = pd.read_csv(tmp_path / "trials.csv", keep_default_na=False).warning_codes
+    assert [tuple(cell.split()) for cell in codes] == [fix.warning_codes for fix in fixes]
+
+
+def test_rounds_can_be_varied_and_both_directions_are_counted():
+    one, three = sweep({"max_rounds": [1, 3]}, trials=2, max_bytes=640, scenario=Scenario())
+    fix = ofdmloc.locate(ofdmloc.simulate(), "sketch")
+    assert (one["rounds"], one["downlink_payload_bytes"]) == (1, 0)
+    assert one["payload_bytes"] == 5 * one["payload_bytes_per_node"]
+    assert (three["method"], three["rounds"]) == ("sketch", 3)
+    for column in ("payload_bytes", "payload_bytes_per_node", "downlink_payload_bytes"):
+        assert three[column] == getattr(fix, column)
+
+
+def test_trials_in_which_sketch_falls_back_stay_in_its_row():
+    vary = {"snr_db": [-15, 10], "direct_path_loss_db": [60]}
+    rows = sweep(vary, ["sketch"], trials=2, scenario=Scenario())
+    assert [(row["method"], row["rounds"], row["warned_share"]) for row in rows] == [
+        ("sketch", 1, 1)
+    ] * 2
+
+
+def test_a_beacon_can_be_varied_and_its_bytes_count():
+    scenario = Scenario(**SMALL, clock_offsets_s=[0, 5e-7, 0, -3e-7, 0], snr_db=20)
+    vary = {"beacon_position_m": [None, [0, 0]]}
+    without, with_it = sweep(vary, ["mml_joint"], trials=5, scenario=scenario)
+    assert with_it["rmse_m"] < 0.1 * without["rmse_m"]
+    assert with_it["payload_bytes"] == 2 * without["payload_bytes"]
+
+
+def test_a_channel_set_gives_each_seed_its_place_and_is_known_by_its_contents(tmp_path):
+    def traced(places_m):
+        nodes_m = np.array([[0, 0, 6], [300, 0, 6], [300, 300, 6], [0, 300, 6]])
+        ranges_m = np.linalg.norm(np.array(places_m)[:, None] - nodes_m, axis=2)[..., None]
+        paths = {"path_gains": 1 / ranges_m + 0j, "path_delays_s": ranges_m / 299_792_458}
+        np.savez(tmp_path / "set", node_positions_m=nodes_m, true_positions_m=places_m, **paths)
+        keys = 'channels_file = "set.npz"\ntransmitter_height_m = 1.5\nsnr_db = 30'
+        (tmp_path / "city.toml").write_text(keys)
+        scenario = ofdmloc.load_scenario(tmp_path / "city.toml")
+        return sweep({}, ["mml_fast"], trials=3, scenario=scenario, out=tmp_path / "out")
+
+    assert traced([[50, 80, 1.5], [200, 100, 1.5]])[0]["rmse_m"] < 0.5
+    assert list(pd.read_csv(tmp_path / "out" / "trials.csv").true_x_m) == [50, 200, 50]
+    with pytest.raises(ofdmloc.InputError, match=r"channel set's checksum is \d+ there"):
+        traced([[50, 80, 1.5], [200, 101, 1.5]])
+
+
 def test_a_pair_that_cannot_work_is_left_out_with_a_warning():
     with pytest.warns(UserWarning, match="genie over raw, mml_fast over peak"):
         rows = sweep({}, ["genie", "mml_fast"], ["raw", "peak"], trials=1)
@@ -134,6 +188,7 @@ def test_progress_counts_frames_up_to_the_total():
     assert calls[1][2] > 0
 
 
+@pytest.mark.slow
 def test_600_trials_are_within_a_fifth_of_a_separate_implementation():
     """One row of the reference; `python -m benchmarks.sweeps reference` runs them all."""
     expected = pd.read_csv(REFERENCE).set_index(["constellation_order", "snr_db"]).loc[256, 10]
