@@ -126,6 +126,12 @@ def test_carrier_offsets_tell_apart_transmitters_in_one_place():
     assert column(list(follow(fixes, smooth=True)), "track").tolist() == [0, 1] * 60
 
 
+def test_one_wrong_carrier_offset_starts_no_track():
+    fixes = [fix | {"carrier_offset_hz": 0.0} for fix in fixes_along(curve())[:20]]
+    fixes[10]["carrier_offset_hz"] = 40e3
+    assert {row["track"] for row in follow(fixes, smooth=True)} == {0}
+
+
 def mirrored(fixes, start):
     """From `start` on, the nodes lie on the x axis, and every other fix is on the wrong side."""
     for index, fix in list(enumerate(fixes))[start:]:
@@ -134,7 +140,7 @@ def mirrored(fixes, start):
         fix |= {"position_m": places[0], "alternatives_m": places[1:], "warning_codes": ["mirror"]}
         fix |= {
             "peak_covariance_m2": fix["covariance_m2"],
-            "covariance_m2": [[1, 0], [0, 2 * y**2]],
+            "covariance_m2": np.diag([0.0625, 0.0625 + 2 * y**2]).tolist(),
         }
     return fixes
 

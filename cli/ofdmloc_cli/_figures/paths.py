@@ -27,7 +27,7 @@ def save_paths(rows: Sequence[FixDict], nodes_m: RealArray, path: Path) -> None:
 
 
 def draw_paths(rows: Sequence[FixDict], nodes_m: RealArray) -> Figure:
-    figure = Figure((9.6, 5.0), layout="constrained")
+    figure = Figure((9.6, 5.5), layout="constrained")
     site, close = figure.subplots(1, 2)
     for panel, title in ((site, "The site"), (close, "The tracks")):
         _draw(panel, rows, nodes_m)
@@ -61,7 +61,7 @@ def _draw(panel: Axes, rows: Sequence[FixDict], nodes_m: RealArray) -> None:
         panel.plot(*places, "-o", markevery=[-1], color=color, linewidth=1.5, label=name)
     if known := [row for row in rows if "true_position_m" in row]:
         places = _plane(known, "true_position_m")
-        panel.plot(*places, ".", color="black", markersize=1.5, label="Truth")
+        panel.plot(*places, ".", color="black", markersize=1.5, label="Truth", zorder=1.9)
 
 
 def _plane(rows: Sequence[FixDict], key: str) -> RealArray:

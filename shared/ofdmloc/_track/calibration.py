@@ -175,7 +175,7 @@ def _own_covariances(lines: Lines) -> RealArray:
 
     This is the "N-cornered hat": with C centered over the clocks, each has
     (C_nn - trace C / (N (N - 1))) N / (N - 2). It may find one clock perfect beside much worse
-    ones, so each is given a share of C_nn at least.
+    ones, so each is given half of C_nn at least.
     """
     used = np.flatnonzero(lines.fitted)
     count, terms = len(used), len(lines.parameters)
@@ -190,7 +190,7 @@ def _own_covariances(lines: Lines) -> RealArray:
         return own
     shared = centered.sum(axis=2, keepdims=True) / (count * (count - 1))
     hat = (centered - shared) * count / (count - 2)
-    floor = centered / count
+    floor = centered / 2
     excess, axes = np.linalg.eigh((hat - floor).T)
     own[..., used] = floor + ((axes * np.maximum(excess, 0)[:, None]) @ axes.mT).T
     return own

@@ -23,8 +23,6 @@ _FAINT_TAIL_SHARE = 0.4
 # One fix in a hundred is of something else, somewhere within this distance.
 _STRAY_SHARE = 0.01
 _STRAY_REACH_M = 30.0
-# These warnings doubt which peak is meant, and not how sharp that peak is.
-_DOUBTS = {"no_signal", "mirror", "alternative"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +81,11 @@ def clue_from(fix: FixDict, last: Clue | None) -> Clue:
     if not isinstance(codes, list | tuple):
         raise InputError("warning_codes should be a list of words.")
     faint = "no_signal" in codes
-    doubted = len(others) > 0 or any(code in codes for code in _DOUBTS)
-    sharp = peak if doubted else stated
+    # Doubts about which peak is meant say nothing of how sharp that peak is. What else widens the
+    # fix's covariance is an error of clocks or echoes.
+    apart = (others - position)[:, :d]
+    lasting = _positive(stated - peak - apart.T @ apart / 2, 0.0) * (not faint)
+    sharp = peak + lasting
 
     # Another peak's shape is not known: take it as round, and as wide as this one's widest.
     shapes = np.array([sharp, *[np.linalg.eigvalsh(sharp)[-1] * np.eye(d)] * len(others)])
@@ -103,7 +104,6 @@ def clue_from(fix: FixDict, last: Clue | None) -> Clue:
     offset_hz = fix.get("carrier_offset_hz")
     if offset_hz is not None:
         offset_hz = None if faint else float(_numbers(fix, "carrier_offset_hz", ()))
-    lasting = _positive(sharp - peak, 0.0)
     ambiguous = len(others) > 0
     return Clue(fix, time_s, origin_m, places, stray, faint, ambiguous, stated, lasting, offset_hz)
 

@@ -20,10 +20,10 @@ _MOST_TRACKS = 64
 LOST_AFTER_S = 5.0
 _LOST_AFTER_FIXES = 10
 _ACTIVITY_DECAY = 0.85
-_LASTING_DECAY = 0.8
+_MEMORY = 0.8  # Of a running mean.
 _SAME_STATE_SIGMAS = 2.0
-# Far more than the noise of a measured carrier offset, or than the Doppler shift of a car.
-_OTHER_CARRIER_HZ = 10e3
+# More than the noise of a measured carrier offset, or than the Doppler shift of a car.
+_OTHER_CARRIER_HZ = 15e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,22 +83,24 @@ class Tracker:
     def step(self, clue: Clue) -> Step:
         self._index += 1
         self._tracks = [track for track in self._tracks if not self._is_lost(track, clue)]
-        claims = self._claims(self._tracks, clue)
-        if claims:
+        nearby = self._claims(self._tracks, clue)
+        if claims := [claim for claim in nearby if _same_carrier(claim[0], clue)]:
             (old, track), *rivals = claims
             gone = [old, *(was for was, now in rivals if _same_state(now, track))]
             self._tracks = [track, *(other for other in self._tracks if other not in gone)]
             return _step(clue, track)
         guess = self._guess(clue)
         known = [track for track in self._tracks if _same_carrier(track, clue)]
-        other_carrier = bool(self._tracks) and not known
-        if other_carrier or self._is_proven(guess):
+        # Either a place or a carrier offset may be wrong, but hardly both at once.
+        stranger = bool(self._tracks) and not known and not nearby
+        if stranger or self._is_proven(guess):
             return replace(_step(clue, self._confirm(guess)), adopted=guess.taken)
-        if not known:
+        if not self._tracks:
             # Until a track is confirmed, a faint fix is as doubtful as it says.
             step = _step(clue, guess)
             return replace(step, doubt_m2=clue.stated_m2) if clue.faint else step
-        track = max(known, key=lambda one: one.activity_at(self._index))
+        likely = [track for track, _ in nearby] or known
+        track = max(likely, key=lambda one: one.activity_at(self._index))
         states, doubt_m2 = track.belief.at(clue.time_s).states, track.lasting_m2
         if guess.clear > 1:
             # Two clear fixes agree on another place, so this may not be the frame's transmitter.
@@ -114,27 +116,26 @@ class Tracker:
         """Each track whose fix this is more likely than stray, before and after; the best first."""
         found = []
         for track in tracks:
-            if _same_carrier(track, clue):
-                belief, density = updated(track.belief.at(clue.time_s), clue)
-                if density > clue.stray:
-                    after = self._extended(track, clue, belief, math.log(density / clue.stray))
-                    # A guess is as good as all its fixes. Only settled tracks know their side.
-                    merit = after.nats if track.number is None else density
-                    found.append(((track.settled, merit), track, after))
+            belief, density = updated(track.belief.at(clue.time_s), clue)
+            if density > clue.stray:
+                after = self._extended(track, clue, belief, math.log(density / clue.stray))
+                # A guess is as good as all its fixes. Only settled tracks know their side.
+                merit = after.nats if track.number is None else density
+                found.append(((track.settled, merit), track, after))
         return [claim[1:] for claim in sorted(found, key=lambda claim: claim[0], reverse=True)]
 
     def _extended(self, track: Track, clue: Clue, belief: Belief, nats: float) -> Track:
-        offsets_hz = [
-            hz for hz in (track.carrier_offset_hz, clue.carrier_offset_hz) if hz is not None
-        ]
+        offset_hz, new_hz = track.carrier_offset_hz, clue.carrier_offset_hz
+        if new_hz is not None:
+            offset_hz = new_hz if offset_hz is None else _MEMORY * (offset_hz - new_hz) + new_hz
         return replace(
             track,
             belief=belief,
             taken=(*(track.taken if track.number is None else ()), self._index),
             clear=track.clear + (not clue.faint),
             settled=track.settled or not (clue.ambiguous or clue.faint),
-            lasting_m2=_LASTING_DECAY * track.lasting_m2 + (1 - _LASTING_DECAY) * clue.lasting_m2,
-            carrier_offset_hz=sum(offsets_hz) / len(offsets_hz) if offsets_hz else None,
+            lasting_m2=_MEMORY * track.lasting_m2 + (1 - _MEMORY) * clue.lasting_m2,
+            carrier_offset_hz=offset_hz,
             # The rarer its fixes among all, the more chances the strays had to look like them.
             nats=track.nats + nats - math.log(self._index - track.taken[-1]),
             activity=track.activity_at(self._index) + 1 - _ACTIVITY_DECAY,
@@ -151,7 +152,8 @@ class Tracker:
             clue.lasting_m2,
             clue.carrier_offset_hz,
         )
-        extended = [after for _, after in self._claims(self._guesses, clue)[:1]]
+        alike = (guess for guess in self._guesses if _same_carrier(guess, clue))
+        extended = [after for _, after in self._claims(alike, clue)[:1]]
         passed = [replace(guess, nats=guess.nats - _MISS_NATS) for guess in self._guesses]
         ranked = sorted([*extended, *passed], key=lambda guess: -guess.nats)
         self._guesses = [fresh, *ranked][:_MOST_GUESSES]
