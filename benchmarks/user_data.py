@@ -1,9 +1,12 @@
 """The figures of docs/reference/frames.md and docs/guide/echoes.md.
 
 python benchmarks/user_data.py {reading,variances,multipath,measured} [--trials N]
+
+`measured` reads the folder that OFDMLOC_DATA names.
 """
 
 import argparse
+import os
 import tempfile
 import timeit
 from functools import partial
@@ -13,7 +16,6 @@ import numpy as np
 
 import ofdmloc
 
-MEASURED = Path(__file__).parents[2] / "shared" / "measured"
 WEAK_DIRECT_PATH = {"rician_k_db": 0, "direct_path_loss_db": 10}
 CHANNELS = {
     "line of sight": {},
@@ -80,10 +82,11 @@ def multipath(trials):
 
 
 def measured(trials):
+    folder = Path(os.environ["OFDMLOC_DATA"], "measured")
     for method in ("mml_fast", "first_path"):
         medians_m = []
         for spot in (2, 4, 10):
-            frames = [ofdmloc.load_frame(MEASURED / f"spot{spot}-{n}.npz") for n in range(5)]
+            frames = [ofdmloc.load_frame(folder / f"spot{spot}-{n}.npz") for n in range(5)]
             medians_m.append(np.median([ofdmloc.locate(frame, method).error_m for frame in frames]))
         print(f"{method:12}medians {np.round(medians_m, 2)} m, mean {np.mean(medians_m):.2f} m")
 

@@ -27,6 +27,13 @@ def test_recorded_wifi_gives_its_place_and_its_times(tmp_path, kind):
         assert fix.time_s == pytest.approx(frame["sent_s"] + flight_s, abs=10e-9)
 
 
+def test_a_very_strong_frame_is_not_faulted_for_what_its_symbols_leak(tmp_path):
+    written = ofdmloc.record(tmp_path, "wifi", HALL, 3, snr_db=70, wifi_format="ht_short_gi")
+    for fix in fixes_of(written, method="robust"):
+        assert fix.warning_codes == ()
+        assert fix.error_m < 4 * fix.uncertainty_m < 0.2
+
+
 def test_the_snr_of_a_recording_is_that_of_a_simulated_frame(tmp_path):
     nr_slots(np.random.default_rng(0), tmp_path / "nr.npz", 30e3, [2], 0, slots=1)
     written = ofdmloc.record(tmp_path, tmp_path / "nr.npz", HALL, 1, path_m=PLACE_M)

@@ -19,6 +19,7 @@ from ofdmloc._files.storage import FilePath, blaming, write_atomically
 from ofdmloc._files.waveform_file import load_waveform
 from ofdmloc._model.degrees import to_degrees
 from ofdmloc._model.errors import InputError
+from ofdmloc._model.layout import checked_position
 from ofdmloc._model.limits import MAX_SEED, check_limit
 from ofdmloc._model.scenario import Scenario
 from ofdmloc._model.scenario_layout import layout_of
@@ -116,9 +117,11 @@ class _Slot:
 
 def _places_m(scenario: Scenario, seed: int, path_m: ArrayLike | None, frames: int) -> RealArray:
     try:
-        listed = [None] if path_m is None else list(np.atleast_2d(np.asarray(path_m, float)))
+        listed = [None] if path_m is None else np.atleast_2d(np.asarray(path_m, float)).tolist()
     except (TypeError, ValueError):
         raise InputError("The path should be points with the same number of coordinates.") from None
+    for point in filter(None, listed):
+        checked_position("A point of the path", point, layout_of(scenario))
     corners_m = np.array([place_transmitter(scenario, seed, point) for point in listed])
     along_m = np.cumsum(np.linalg.norm(np.diff(corners_m, axis=0, prepend=corners_m[:1]), axis=1))
     at_m = np.linspace(0, along_m[-1], frames)

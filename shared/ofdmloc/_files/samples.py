@@ -153,8 +153,8 @@ def part_type(name: object) -> np.dtype[Any]:
     return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
-def span_of(path: str) -> Span:
+def span_of(path: str, called: str = "It") -> Span:
     if not os.path.isfile(path):
         cause = "is no regular file" if os.path.exists(path) else "does not exist"
-        raise InputError(f"{path} {cause}. Check the path, and keep samples beside their metadata.")
+        raise InputError(f"{called} {cause}. Check the path.")
     return Span(path, 0, os.path.getsize(path))

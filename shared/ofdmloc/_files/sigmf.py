@@ -90,7 +90,7 @@ def _pair(name: str, reading: Reading) -> Recording:
     with blaming(name):
         meta = parse_json(read_bytes(name, MAX_META_BYTES), "global")
         data = Path(name).with_name(_data_name(Path(name).name, meta))
-        return described(name, meta, span_of(str(data)), reading)
+        return described(name, meta, span_of(str(data), f"Its data, {data},"), reading)
 
 
 def _data_name(meta_name: str, meta: Fields) -> str:

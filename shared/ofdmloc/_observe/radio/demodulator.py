@@ -22,6 +22,8 @@ from ofdmloc._observe.received import Received, power
 _EARLY = 0.3
 _DC_CONTEXT, _DC_BLOCK = 2048, 64
 _GUARD_BINS = 6
+# What symbols leak into each other through any filter is noise too, which pilots do not show.
+_LEAKAGE = 1e-3
 # Subcarriers whose channels are taken as one, when their data is raised to the fourth power.
 _COHERENT = 6
 _CONVINCING = 10.0
@@ -69,7 +71,8 @@ def demodulate(
         grid = grid * _cycles(-left_hz * format_.starts_s)
     grid *= _cycles(-format_.spacing_hz * lead_s * format_.indices)[:, None]
     pilots, data = format_.split.observations(grid)
-    scale = _noise_variance(format_, pilots, guards) ** -0.5
+    leakage = _LEAKAGE * float(power(pilots).sum() / power(format_.split.pilots).sum())
+    scale = max(_noise_variance(format_, pilots, guards), leakage) ** -0.5
     return (scale * pilots).astype(np.complex64), (scale * data).astype(np.complex64)
 
 
