@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ofdmloc._model.propagation import path_gain, variances
 from ofdmloc._model.scenario import Scenario
 from ofdmloc._model.scenario_layout import layout_of
 from ofdmloc._model.types import RealArray
+
+_SINGULAR = 1e-14
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,18 @@ def cramer_rao_bounds(scenario: Scenario, position_m: Sequence[float] | RealArra
     ranges, slopes = ranges_and_slopes(layout, point)
     gains = path_gain(scenario, ranges) ** 2 * 10 ** (-scenario.direct_path_loss_db / 10)
     snr = gains / variances(scenario)[1]
-    geometry = slopes.T @ (snr[:, None] * slopes)
-    if np.linalg.matrix_rank(slopes) < layout.unknowns:
+    _, sizes, axes = np.linalg.svd(np.sqrt(snr)[:, None] * slopes, full_matrices=False)
+    if sizes[-1] <= _SINGULAR * sizes[0]:
         return Bounds(math.inf, math.inf)
-    dilution = float(np.linalg.pinv(geometry).diagonal()[: layout.dimensions].sum())
-    constellation = layout.constellation
-    data_energies = constellation.mean_energy * constellation.used.sum(axis=0)
-    return Bounds(
-        math.sqrt(dilution / range_information(layout, layout.pilot_energies)),
-        math.sqrt(dilution / range_information(layout, layout.pilot_energies + data_energies)),
-    )
+    dilution = float(((axes[:, : layout.dimensions].T / sizes) ** 2).sum())
+    return Bounds(*(math.sqrt(dilution / information) for information in _informations(layout)))
+
+
+@lru_cache(maxsize=8)
+def _informations(layout: Layout) -> list[float]:
+    """Of the pilots, and of the pilots with the data."""
+    data = layout.constellation.mean_energy * layout.constellation.used.sum(axis=0)
+    return [range_information(layout, layout.pilot_energies + more) for more in (0, data)]
 
 
 def range_information(layout: Layout, energies: RealArray) -> float:

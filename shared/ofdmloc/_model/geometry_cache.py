@@ -6,7 +6,6 @@ from threading import Lock
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
-from cachetools import LRUCache
 
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import RealArray
@@ -20,7 +19,7 @@ class _Sized(Protocol):
 
 
 _Value = TypeVar("_Value", bound=_Sized)
-_cache: LRUCache[Hashable, Any] = LRUCache(MAX_CACHED_BYTES, getsizeof=lambda value: value.nbytes)
+_cache: dict[Hashable, Any] = {}
 _lock = Lock()
 
 
@@ -31,16 +30,23 @@ def cached_for_node(build: Callable[[Layout, int], _Value]) -> Callable[[Layout,
     def lookup(layout: Layout, node: int) -> _Value:
         place, band = layout.node_sites_m[node].tobytes(), layout.wavenumbers.tobytes()
         key = (build, place, layout.scene_radius_m, layout.period_m, band)
-        with _lock:
-            value = _cache.get(key)
-        if value is None:
+        if (value := _cache.get(key)) is None:
             value = build(layout, node)
-            if value.nbytes <= MAX_CACHED_BYTES:
-                with _lock:
-                    _cache[key] = value
+            _keep(key, value)
         return cast(_Value, value)
 
     return lookup
+
+
+def _keep(key: Hashable, value: _Sized) -> None:
+    """The oldest entries make room, so that a lookup needs neither a lock nor any bookkeeping."""
+    if value.nbytes > MAX_CACHED_BYTES:
+        return
+    with _lock:
+        _cache[key] = value
+        excess = sum(kept.nbytes for kept in _cache.values()) - MAX_CACHED_BYTES
+        while excess > 0:
+            excess -= _cache.pop(next(iter(_cache))).nbytes
 
 
 def grid_ranges_m(layout: Layout, node: int) -> RealArray:

@@ -13,8 +13,9 @@ from ofdmloc._files.csv_writing import csv_lines
 from ofdmloc._methods import method_named
 from ofdmloc._model.bounds import cramer_rao_bounds
 from ofdmloc._model.frame import Frame
+from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
-from ofdmloc._model.types import ComplexArray
+from ofdmloc._model.types import BoolArray, ComplexArray
 from ofdmloc._observe.emulator import simulate
 from ofdmloc._report.transports import shipped_orders, transport_named
 from ofdmloc._sweep.settings import Point
@@ -98,17 +99,21 @@ def _symbol_errors(frame: Frame, plan: Plan, decisions: list[ComplexArray]) -> d
     if kind is None or not decisions or frame.data_symbols is None:
         return {}
     layout = frame._layout
-    ships_data = transport_named(plan.transport).carries_data
-    counted = shipped_orders(layout, plan) > 0 if ships_data else layout.constellation.used
-    if not counted.any():
+    counted = _decided_slots(layout, plan)
+    if not (count := len(decisions) * np.count_nonzero(counted)):
         return {}
-    misses = np.abs(np.stack(decisions) - frame.data_symbols.T[: len(counted)])
-    if not counted.all():
-        misses = misses[:, counted]
+    misses = np.abs(np.subtract(decisions, frame.data_symbols.T[: len(counted)]))
+    if count < misses.size:
+        misses *= counted
     if kind == "soft":
-        return {"symbol_mae": float(misses.mean(dtype=np.float64))}
+        return {"symbol_mae": float(misses.sum()) / count}
     wrong = misses > _SAME_SYMBOL * layout.constellation.mean_energy**0.5
-    return {"symbol_error_rate": np.count_nonzero(wrong) / wrong.size}
+    return {"symbol_error_rate": np.count_nonzero(wrong) / count}
+
+
+def _decided_slots(layout: Layout, plan: Plan) -> BoolArray:
+    ships_data = transport_named(plan.transport).carries_data
+    return shipped_orders(layout, plan) > 0 if ships_data else layout.constellation.used
 
 
 def _cells(fix: Mapping[str, Any]) -> dict[str, Any]:
