@@ -316,6 +316,7 @@ def test_no_value_in_the_metadata_ends_in_another_kind_of_error(paths):
     assert refused > 70
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_a_recording(tmp_path):
     def peak(repeats):
         slow = np.pad(HEARD[:3, :2000], [(0, 0), (0, 148_000)])
