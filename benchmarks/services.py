@@ -1,4 +1,4 @@
-"""The services as real processes on loopback: speed, memory, link pacing, load and scale.
+"""The services as real processes on loopback: speed, bytes, memory, link pacing, load and scale.
 
 python -m benchmarks.services [PART ...] [--quick]
 """
@@ -110,6 +110,14 @@ def speed(five: Running, quick: bool) -> None:
     )
 
 
+def wire(five: Running, quick: bool) -> None:
+    print("Bytes of five nodes:    payload  uplink  payload down  downlink")
+    for method in ("sketch", "mml_fast"):
+        counted = five.client.fix(method=method, max_bytes=640, seed=1)["bytes"]
+        kinds = ("payload", "uplink", "downlink_payload", "downlink")
+        print(f"  {method:14}" + "".join(f"{counted.get(kind, 0):11,}" for kind in kinds))
+
+
 def memory(five: Running, quick: bool) -> None:
     for method in sorted(set(ofdmloc.methods()) - {"mml_exact"}):
         five.client.fix(method=method)
@@ -120,14 +128,15 @@ def memory(five: Running, quick: bool) -> None:
 
 
 def link(five: Running, quick: bool) -> None:
-    print(f"At {LINK_BPS / 1e6:g} Mbit/s: uplink B, predicted ms, collect ms, ratio")
+    print(f"At {LINK_BPS / 1e6:g} Mbit/s: B both ways, predicted ms, collect ms, ratio")
     for transport in ("raw", "bfp9", "phi", "iq4", "iq2", "equalized", "peak"):
         request = {"transport": transport, "link": {"rate_bps": LINK_BPS}}
-        uplink = max(node["uplink"] for node in five.client.fix(**request)["bytes"]["per_node"])
-        predicted_ms = 1e3 * 8 * uplink / LINK_BPS
+        per_node = five.client.fix(**request)["bytes"]["per_node"]
+        size = max(node["uplink"] + node["downlink"] for node in per_node)
+        predicted_ms = 1e3 * 8 * size / LINK_BPS
         collect_ms = five.client.median_ms(1 if quick else 15, **request)["collect"]
         ratio = collect_ms / predicted_ms
-        print(f"  {transport:10}{uplink:8,}{predicted_ms:9.1f}{collect_ms:9.1f}{ratio:7.2f}")
+        print(f"  {transport:10}{size:8,}{predicted_ms:9.1f}{collect_ms:9.1f}{ratio:7.2f}")
 
 
 def load(five: Running, quick: bool) -> None:
@@ -163,7 +172,7 @@ def scale(five: Running, quick: bool) -> None:
 
 
 PARTS: dict[str, Callable[[Running, bool], None]] = {
-    part.__name__: part for part in (speed, memory, link, load, scale)
+    part.__name__: part for part in (speed, wire, memory, link, load, scale)
 }
 
 

@@ -81,7 +81,7 @@ def test_another_place_that_fits_is_drawn(testbed, visit):
     choose(page, "method", "mml_fast")
     path = Path(__file__).parents[1] / "data/faults/tdoa_two_solutions.npz"
     drop(page, path.name, path.read_bytes())
-    expect(page.locator("#fixes")).to_contain_text("other place")
+    expect(settled(page).locator("#fixes")).to_contain_text("other place")
     local = ofdmloc.locate(ofdmloc.load_frame(path), "mml_fast")
     assert plotted(page, "#wide", "mml_fast alternatives") == pytest.approx(local.alternatives_m[0])
 
