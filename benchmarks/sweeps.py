@@ -1,6 +1,6 @@
-"""How a sweep scales, and how it agrees with a separate implementation.
+"""How a sweep's memory grows, and how it agrees with a separate implementation.
 
-python -m benchmarks.sweeps workers | memory | reference [--trials N]
+python -m benchmarks.sweeps memory | reference [--trials N]
 """
 
 import argparse
@@ -11,38 +11,29 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from time import perf_counter
 
 import ofdmloc
+from benchmarks.probe import METHODS
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference-rmse.csv"
-METHODS = "pilot genie hdd_centr sdd_centr hdd_distr sdd_distr mml_fast mml_joint".split()  # noqa: SIM905
 
 
-def command(trials: int, workers: int) -> tuple[float, float]:
-    """Seconds of the whole command, and the peak megabytes of its largest process."""
+def peak_mb(trials: int) -> float:
+    """Of the largest process of the whole command."""
     with tempfile.TemporaryDirectory() as out:
         arguments = [sys.executable, "-m", "ofdmloc_cli", "sweep", "--vary=snr_db=0,10,20"]
         arguments += [f"--method={method}" for method in METHODS]
-        arguments += [f"--trials={trials}", f"--workers={workers}", f"--out={out}"]
-        started = perf_counter()
+        arguments += [f"--trials={trials}", "--workers=2", f"--out={out}"]
         child = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
-        seconds = perf_counter() - started
         child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, arguments)
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def workers(trials: int = 600) -> None:
-    (one_s, _), (two_s, _) = command(trials, 1), command(trials, 2)
-    print(f"{trials} trials, 3 SNRs, {len(METHODS)} methods, start-up and figure included")
-    print(f"one worker {one_s:.1f} s, two {two_s:.1f} s: {one_s / two_s:.2f} times as fast")
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def memory(trials: int = 100) -> None:
-    (_, few_mb), (_, many_mb) = command(trials, 2), command(10 * trials, 2)
+    few_mb, many_mb = peak_mb(trials), peak_mb(10 * trials)
     print(f"{trials} trials {few_mb:.0f} MB, {10 * trials} trials {many_mb:.0f} MB: ", end="")
     print(f"{many_mb / few_mb:.2f} times the memory")
 
@@ -73,7 +64,7 @@ def reference(trials: int = 600) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (workers, memory, reference)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (memory, reference)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("benchmark", choices=benchmarks)
     parser.add_argument("--trials", type=int)

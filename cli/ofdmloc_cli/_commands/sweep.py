@@ -1,8 +1,10 @@
 """`ofdmloc sweep`."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Annotated, Any
 
 from typer import Option
@@ -84,7 +86,16 @@ def sweep(
     if snr_db is not None:
         settings = replace(settings, scenario=settings.scenario.replace(snr_db=snr_db))
     settings = replace(settings, testbed=url is not None)
-    rows = run_with_progress("sweep", settings, trials, out, launch)
+    with ThreadPoolExecutor(1) as meanwhile:
+        if scheduler is not None or worker_count(workers) > 1:  # Then this process only waits.
+            for module in (
+                "ofdmloc_cli._figures.sweep",
+                "matplotlib.backends.backend_pdf",
+                "fontTools.subset",
+                "scipy.special",
+            ):
+                meanwhile.submit(import_module, module)
+        rows = run_with_progress("sweep", settings, trials, out, launch)
 
     from ofdmloc_cli._figures.sweep import draw_sweep
 

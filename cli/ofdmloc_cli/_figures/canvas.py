@@ -114,12 +114,15 @@ def save(figure: Figure, stem: Path) -> None:
             fontsize=9,
             handlelength=3,
         )
+    # Laid out once: while a figure has an engine, each file takes two drawings.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     # Publishers refuse the default Type 3 fonts.
     with matplotlib.rc_context({"pdf.fonttype": 42}):
         for kind in ("png", "pdf"):
             write = partial(figure.savefig, format=kind, dpi=_DOTS_PER_INCH)
             write_file(stem.with_suffix(f".{kind}"), write)
-            figure.set_layout_engine("none")  # Settled by the first drawing.
 
 
 def _line_style(style: dict[str, Any]) -> dict[str, Any]:

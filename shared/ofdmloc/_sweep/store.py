@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -73,14 +74,10 @@ class Store:
         rows: list[Row] = []
 
         def merge(file: BinaryIO) -> None:
-            writer = csv.DictWriter(
-                codecs.getwriter("utf-8")(file),
-                self._columns,
-                extrasaction="ignore",
-                lineterminator="\n",
-            )
-            writer.writeheader()
-            rows.extend(self._summarize(trials, writer.writerow))
+            writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
+            writer.writerow(self._columns)
+            cells = itemgetter(*self._columns)
+            rows.extend(self._summarize(trials, lambda trial: writer.writerow(cells(trial))))
 
         if trials > self.merged_trials:
             write_atomically(self._merged_path, merge)
