@@ -17,11 +17,11 @@ from ofdmloc._fuse.estimate import Estimate, Problem, split_covariance
 from ofdmloc._fuse.kernels.ranges import descend, range_loss
 from ofdmloc._model.types import BoolArray, RealArray
 
-# How often a link that shows one path shows only an echo.
-_BLOCKED_UNSEEN = 0.02
-# The chance of a gross error: a bad clock, cable or survey; and a detour, where echoes are seen.
+# The chance of a gross error: a bad clock, cable or survey.
 _FAULT = 0.03
-_DETOUR = 0.3
+# Some detours go through a wall or just around a corner. The rest are about this long.
+_SHORT_DETOURS = 0.3
+_DETOUR_RADII = 0.4
 _PEAK_DENSITY = 0.38  # Of Student's t, which `range_loss` scales to 1.
 _STARTS_PER_AXIS = {2: 5, 3: 3}
 _MOST_SUBSETS = 100
@@ -78,14 +78,22 @@ class _Ranges:
         variances = spreads_m**2 + own_m2 + self.unseen_m[:, None] ** 2
         self.levels = np.column_stack([variances, np.full(len(variances), offset_m2)])
 
-        direct = np.array([arrival.direct for arrival in arrivals])
-        self.chances = np.zeros((len(arrivals) + 1, 3))
-        self.chances[:-1, 0] = np.where(direct, _BLOCKED_UNSEEN, 1.0)
+        self.odds = np.zeros((len(arrivals) + 1, 2, 4))
+        detours = np.array([arrival.detour for arrival in arrivals])
         if faults:
             decades = np.arcsinh(radius_m / np.sqrt(np.minimum(self.levels[0], radius_m**2)))
-            self.chances[:, 1:] = _FAULT / 2
-            self.chances[:-1, 2] += 0 if direct.all() else _DETOUR
-            self.chances[:, 1:] /= _PEAK_DENSITY * decades[:, None]
+            self.odds[:, :, 0] = np.append(1 - detours, 1)[:, None]
+            self.odds[:, :, 1] = _FAULT / 2
+            self.odds[:-1, 1, 1] += detours * _SHORT_DETOURS
+            self.odds[:, :, 1] /= _PEAK_DENSITY * decades[:, None]
+            self.odds[:-1, 1, 2] = detours * (1 - _SHORT_DETOURS) * 2 / (np.pi * _PEAK_DENSITY)
+            self.odds[:-1, 1, 3] = (_DETOUR_RADII * radius_m) ** 2
+        else:
+            self.odds[:-1, 0, 0], self.odds[:-1, 1, 0], self.odds[:-1, 1, 2] = (
+                1,
+                1 - detours,
+                detours,
+            )
         # The Gaussian with the second moments of a transmitter anywhere in the disk or ball.
         scene = [(layout.dimensions + 2) / radius_m**2] * layout.dimensions
         self._prior = np.array([*scene, layout.unambiguous_range_m**-2])
@@ -102,7 +110,7 @@ class _Ranges:
         rows = np.array(np.broadcast_to(variances, (len(points), variances.shape[-1])), order="C")
         where = (self._problem.node_sites_m, self._prior, self._layout.unambiguous_range_m)
         losses, information = descend(
-            points, rows, self.measured_m, self.chances, *where, self._reach_m, steps
+            points, rows, self.measured_m, self.odds, *where, self._reach_m, steps
         )
         return points, losses + self.off_center(points), information
 
@@ -131,7 +139,7 @@ class _Ranges:
             subsets = np.array(list(itertools.combinations(range(count), size)))
         else:
             subsets = rng.random((_MOST_SUBSETS, count)).argsort(axis=1)[:, :size]
-        variances = np.full((2 * len(subsets), len(self.chances)), np.inf)
+        variances = np.full((2 * len(subsets), len(self.odds)), np.inf)
         wide_m2 = (self._layout.scene_radius_m / 10) ** 2
         np.put_along_axis(variances, subsets.repeat(2, axis=0), wide_m2, axis=1)
         # From opposite sides, since such ranges meet in two places.
@@ -173,16 +181,9 @@ def fit_ranges(
     offset_m = float(point[-1]) if layout.transmit_time_known else 0.0
 
     def score(candidates: RealArray) -> RealArray:
-        terms = list(zip(chosen.tolist(), ranges.chances.tolist(), strict=True))
-        return -np.array(
-            [
-                sum(
-                    range_loss(late, variance, blocked, gross[late > 0])[0]
-                    for late, (variance, (blocked, *gross)) in zip(row, terms, strict=False)
-                )
-                for row in ranges.lateness(candidates + offset_m).tolist()
-            ]
-        )
+        rows = ranges.lateness(candidates + offset_m).tolist()
+        losses = [map(range_loss, row, chosen.tolist(), ranges.odds) for row in rows]
+        return -np.array([sum(loss for loss, _ in row) for row in losses])
 
     elsewhere = apart_m > _SIGMAS * np.maximum(sizes_m, sizes_m[:, None])
     losses = costs - volumes / 2 - ranges.off_center(points)

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# How often a link that shows one path shows only an echo.
+_BLOCKED_UNSEEN = 0.02
+
 
 @dataclass(frozen=True)
 class Arrival:
@@ -9,9 +12,9 @@ class Arrival:
 
     Attributes:
         spread_m: the standard deviation of its error.
-        direct: one path explains the whole channel, so it is no more likely late than early.
+        detour: the chance that the straight path is blocked, which can only make it late.
     """
 
     range_m: float
     spread_m: float
-    direct: bool
+    detour: float = _BLOCKED_UNSEEN

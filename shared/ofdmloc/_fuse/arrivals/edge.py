@@ -55,7 +55,7 @@ def first_arrival(channel: Channel, span: Span, layout: Layout, node: int) -> Ar
         return _leading_edge(channel, span, layout, min(echo / strongest, 1.0))
     range_m = span.start_m + (range_m - span.start_m) % layout.unambiguous_range_m
     spread_m = 1 / (strongest * math.sqrt(sharpness(channel.weights, layout)))
-    return Arrival(range_m, spread_m, direct=True)
+    return Arrival(range_m, spread_m)
 
 
 def _leading_edge(channel: Channel, span: Span, layout: Layout, echo: float) -> Arrival:
@@ -90,7 +90,7 @@ def _leading_edge(channel: Channel, span: Span, layout: Layout, echo: float) -> 
     cells = math.hypot(_CELLS_PER_ECHO * echo, _CELLS_PER_NOISE * profile.noise / height)
     # A peak that is far from where its edge puts it holds several paths.
     spread_m = math.hypot(cells * cell_m, ranges_m[first] - range_m)
-    return Arrival(float(range_m), spread_m, direct=False)
+    return Arrival(float(range_m), spread_m, detour=1.0)
 
 
 def _lone_path(profile: _Profile, turn: int) -> tuple[RealArray, float]:

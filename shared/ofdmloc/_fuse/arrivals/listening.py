@@ -25,6 +25,9 @@ _CELLS_PER_ECHO = 0.5
 # John's statistic over that of white noise, from which one direction holds a third of the rest.
 _SECOND_DIRECTION = 0.15
 _ENOUGH_SUBCARRIERS = 64
+# Fading takes up to the first loss from a link in sight. A corner or a wall takes the second.
+_LOSSES_DB = (8.0, 20.0)
+_DETOURS = (0.1, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +96,10 @@ def listen_to_summaries(soundings: Soundings, layout: Layout) -> Hearing:
     others += np.maximum(soundings.leftovers - layout.piloted_subcarriers, 0)
     spreads_m = _CELLS_PER_ECHO * layout.resolution_m * np.sqrt(others / fit.pilots.strengths)
     arrivals = [
-        Arrival(arrival.range_m, math.hypot(arrival.spread_m, spread_m), direct=False)
+        Arrival(arrival.range_m, math.hypot(arrival.spread_m, spread_m))
         for arrival, spread_m in zip(hearing.arrivals, spreads_m.tolist(), strict=True)
     ]
-    return replace(hearing, arrivals=arrivals, echoes=True)
+    return _with_detours(replace(hearing, arrivals=arrivals), layout)
 
 
 def _dropping(
@@ -113,8 +116,7 @@ def _along_one_path(fit: OnePath, heard: BoolArray, layout: Layout) -> Hearing:
     scatter = fit.data.scatter if fit.data is not None and fit.data.unlike else 1.0
     spreads_m = np.sqrt(scatter / fit.weights)
     arrivals = [
-        Arrival(*pair, direct=True)
-        for pair in zip(fit.ranges_m.tolist(), spreads_m.tolist(), strict=True)
+        Arrival(*pair) for pair in zip(fit.ranges_m.tolist(), spreads_m.tolist(), strict=True)
     ]
     common_m2 = fit.common_variance_m2
     if fit.pilots.bent or fit.pilots.unlike:
@@ -151,4 +153,23 @@ def _among_echoes(hearing: Hearing, nodes: Sequence[Samples], problem: Problem) 
         for peak, heard, channel, span in by_node
     ]
     common_m2 = channels.common_variance_m2
-    return replace(hearing, arrivals=arrivals, common_variance_m2=common_m2, echoes=True)
+    hearing = replace(hearing, arrivals=arrivals, common_variance_m2=common_m2)
+    return _with_detours(hearing, problem.layout)
+
+
+def _with_detours(hearing: Hearing, layout: Layout) -> Hearing:
+    """Among echoes, a link that is far weaker than the best, for its length, is likely blocked."""
+    gains = hearing.fit.pilots.strengths
+    if layout.transmit_time_known:
+        ranges_m = np.array([arrival.range_m for arrival in hearing.arrivals])
+        gains = (
+            gains
+            * np.clip(ranges_m, layout.resolution_m, layout.scene_radius_m + layout.resolution_m)
+            ** 2
+        )
+    loss_db = 10 * np.log10(gains[hearing.heard].max(initial=1e-30) / gains)
+    detours = np.interp(loss_db, _LOSSES_DB, _DETOURS).tolist()
+    arrivals = [
+        replace(one, detour=detour) for one, detour in zip(hearing.arrivals, detours, strict=True)
+    ]
+    return replace(hearing, arrivals=arrivals, echoes=True)

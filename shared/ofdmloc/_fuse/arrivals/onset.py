@@ -50,7 +50,7 @@ def onset(channel: Channel, span: Span, layout: Layout) -> Arrival:
         if spread_m > 0.6 * step_m:
             break
         reach_m = 5 * step_m
-    return Arrival(first_m + mean_m, spread_m, direct=False)
+    return Arrival(first_m + mean_m, spread_m)
 
 
 def _in_bands(

@@ -29,9 +29,9 @@ from ofdmloc._report.sounding import Soundings
 _RANGE_SIGMAS = 3.3
 _STRETCH_SIGMAS = 1.65
 _FAR_SIGMAS = 4.0
-# A node is faint under this many nats, if its distance promises this many times as much.
+# A node is faint under this many nats, and deaf if free space promises it far more than that.
 _FAINT_NATS = 9.0
-_PROMISE = 4.5
+_LACKING_NATS = 12.0
 _NOISIER_THAN_STATED = 2.0
 _SCALE_DB = 1.5
 _CONSTELLATION_NATS = 20.0
@@ -142,7 +142,8 @@ def _any_faint(
     if faint.all():
         return False
     promised = np.median((strengths * squares_m2)[~faint]) / squares_m2[faint]
-    return bool(promised.max() > _PROMISE * faint_nats)
+    lacking = np.maximum(np.sqrt(promised) - np.sqrt(strengths[faint]), 0)
+    return bool(lacking @ lacking > _LACKING_NATS + 2 * len(lacking))
 
 
 def _misdescribed(estimate: Estimate, fit: OnePath, stack: Stack) -> Cause | None:

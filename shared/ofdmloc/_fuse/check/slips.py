@@ -168,11 +168,10 @@ def _fit(trial: _Trial, layout: Layout) -> tuple[float, RealArray] | None:
         points[:, -1], offset_m2 = late_m()[:, 0], np.inf
     reach_m = trial.reach * trial.radius_m
     variances = np.append(trial.variances_m2, offset_m2)
-    # Errors this wide make the loss a square, and all that counts is their ratio.
-    wide = np.tile(variances * reach_m**2 / trial.variances_m2.min(), (len(points), 1))
-    damping, chances = np.full(dimensions + 1, 1e-9 / reach_m**2), np.zeros((count + 1, 3))
+    rows = np.tile(variances, (len(points), 1))
+    damping, odds = np.full(dimensions + 1, 1e-9 / reach_m**2), np.zeros((count + 1, 2, 4))
     descend(
-        points, wide, trial.ranges_m, chances, trial.sites_m, damping, trial.turn_m, reach_m, _STEPS
+        points, rows, trial.ranges_m, odds, trial.sites_m, damping, trial.turn_m, reach_m, _STEPS
     )
     squares = np.column_stack([late_m(), points[:, -1]]) ** 2 @ (1 / variances)
     # Ranges so vague that any place fits prove nothing.

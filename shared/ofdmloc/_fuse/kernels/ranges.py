@@ -17,20 +17,24 @@ _LAST_STEP_M = 1e-6
 
 
 @kernel
-def range_loss(late: float, variance: float, blocked: float, stray: float) -> tuple[float, float]:
+def range_loss(late: float, variance: float, odds: RealArray) -> tuple[float, float]:
     """-log of the density of one range's error, up to its scale, and its weight in least squares.
 
-    The error is Student's t. A late one is Cauchy with the chance `blocked`, as a detour can only
-    lengthen a path. `stray` weighs a gross error of either sign, as likely in each decade.
+    Args:
+        odds: (2, 4) for an early and for a late range, the heights at 0 of three kinds of error:
+            Student's t; a gross error, as likely in each decade; and a detour, which is Cauchy.
+            Last, the detour's squared scale, or 0 if that is `variance`.
     """
-    square = late * late / variance
-    blocked = blocked if late > 0 else 0.0
-    base = 1 / (1 + square / _TAIL)
-    usual, detour = (1 - blocked) * base**3 * math.sqrt(base), blocked / (1 + square)
-    gross = stray / math.sqrt(1 + square)
-    density = usual + detour + gross + 1e-300
-    weight = usual * base * (_TAIL + 1) / _TAIL + (2 * detour + gross) / (1 + square)
-    return -math.log(density), weight / (density * variance)
+    side, square = int(late > 0), late * late / variance
+    base, scale = 1 / (1 + square / _TAIL), odds[side, 3] or variance
+    usual = odds[side, 0] * base**3 * math.sqrt(base)
+    gross = odds[side, 1] / math.sqrt(1 + square)
+    detour = odds[side, 2] * math.sqrt(variance / scale if odds[side, 3] else 1.0)
+    detour = detour / (1 + late * late / scale) if odds[side, 2] else 0.0
+    density = usual + gross + detour + 1e-300
+    weight = (usual * base * (_TAIL + 1) / _TAIL + gross / (1 + square)) / variance
+    weight += 2 * detour / (scale + late * late)
+    return -math.log(density), weight / density
 
 
 @kernel
@@ -38,7 +42,7 @@ def descend(
     points: RealArray,
     variances: RealArray,
     measured: RealArray,
-    chances: RealArray,
+    odds: RealArray,
     nodes: RealArray,
     damping: RealArray,
     turn: float,
@@ -50,7 +54,7 @@ def descend(
     Args:
         variances: (K, N + 1), a row for each point.
         measured: (N,) ranges, known modulo `turn`.
-        chances: (N + 1, 3) `blocked`, then `stray` for an early and for a late range.
+        odds: (N + 1, 2, 4) for `range_loss`; all 0 for a Gaussian error.
         damping: (dimensions + 1,) information that keeps steps finite where ranges fix nothing.
         reach: the largest that a coordinate may be.
 
@@ -74,10 +78,10 @@ def descend(
             for node in range(count + 1):
                 late = measured[node] - ranges[node] if node < count else -point[size - 1]
                 late -= turn * math.floor(late / turn + 0.5)
-                variance, stray = variances[index, node], chances[node, 2 if late > 0 else 1]
-                loss, weight = range_loss(late, variance, chances[node, 0], stray)
-                if node == count and stray == 0:
-                    loss, weight = late * late / (2 * variance), 1 / variance
+                variance = variances[index, node]
+                loss, weight = late * late / (2 * variance), 1 / variance
+                if odds[node, 0, 0] and variance < np.inf:
+                    loss, weight = range_loss(late, variance, odds[node])
                 losses[index] += loss
                 for row in range(size):
                     vector[row] += weight * late * slopes[node, row]
