@@ -29,8 +29,8 @@ _MOST_SEEDS = 10
 _SEARCH_STEPS = 15
 _FINAL_STEPS = 60
 _UNSEEN_LEVELS = 10
-# An unseen error has to gain this many nats to be believed.
-_UNSEEN_NATS = 2.0
+# Each size of an unseen error is about as rare as a fault.
+_UNSEEN_NATS = 3.5
 # The nearest candidates, with the first share of the weight, give the covariance. It then grows
 # until those with the second share are within _SIGMAS of it.
 _CORE_WEIGHT = 0.75
