@@ -71,7 +71,8 @@ class _Ranges:
         self.measured_m = np.array([arrival.range_m for arrival in arrivals])
         spreads_m = np.clip([arrival.spread_m for arrival in arrivals], 1e-9 * radius_m, radius_m)
         own_m2, shared_m2 = split_covariance(problem.clock_covariance_m2)
-        offset_m2 = max(common_m2 + shared_m2, 1e-18) if layout.transmit_time_known else np.inf
+        least_m2 = (spreads_m.min() / 10) ** 2 if faults else 1e-18
+        offset_m2 = max(common_m2 + shared_m2, least_m2) if layout.transmit_time_known else np.inf
         # The fix leans on the sharpest ranges, so those say from what size an error matters.
         smallest_m = min(np.sort(spreads_m)[: layout.unknowns + 2].mean(), radius_m / 2)
         self.unseen_m = np.append(0, np.geomspace(smallest_m, radius_m / 2, _UNSEEN_LEVELS))

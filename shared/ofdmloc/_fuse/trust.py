@@ -56,7 +56,7 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
         cautions.append(
             Caution(
                 "mirror",
-                f"Mirror solution: the nodes lie {shape}, so {_place(mirror, layout)} fits as well. "
+                f"Mirror solution: the nodes lie {shape}, so {shown(layout.position_at(mirror))} fits as well. "
                 "Add a node off it, or keep the scene to one side.",
             )
         )
@@ -69,7 +69,7 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
         cautions.append(
             Caution(
                 "alternative",
-                f"Another place fits as well: {', '.join(_place(at, layout) for at in rivals)}. "
+                f"Another place fits as well: {', '.join(shown(layout.position_at(at)) for at in rivals)}. "
                 "Add a node, or shrink the scene to hold only one of them.",
             )
         )
@@ -97,8 +97,8 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
     return Verdict(covariance, [*cautions, *estimate.cautions], alternatives)
 
 
-def _place(point: RealArray, layout: Layout) -> str:
-    return f"({', '.join(f'{value:.2f}' for value in layout.position_at(point))})"
+def shown(position_m: RealArray) -> str:
+    return f"({', '.join(f'{value:.2f}' for value in position_m)})"
 
 
 def _independent_trials(layout: Layout) -> float:

@@ -1,5 +1,6 @@
 """`mml_joint`: the data marginalized, position and gains maximized together."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -47,5 +48,15 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
         fitted = found[0].variables[count:]
         return np.array([terms(np.concatenate([ranges, fitted])).value for ranges in candidates])
 
-    strength = found[0].terms.value - marginal.alphabets.silence
-    return estimate_from(found, problem, strength, score_at_these_gains, likelihood=strength)
+    likelihood = found[0].terms.value - marginal.alphabets.silence
+    strength = max(
+        likelihood - _from_power_alone(nodes, marginal.slots),
+        marginal.pilots.strength(found[0].variables[:count]),
+    )
+    return estimate_from(found, problem, strength, score_at_these_gains, likelihood=likelihood)
+
+
+def _from_power_alone(nodes: Sequence[Samples], slots: int) -> float:
+    """The nats that more noise than stated would give too. They say nothing of a position."""
+    powers = [max(float(np.vdot(node.data, node.data).real) / max(slots, 1), 1.0) for node in nodes]
+    return slots * sum(power - 1 - math.log(power) for power in powers)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ofdmloc._fuse.check.checking import with_findings
+from ofdmloc._fuse.check.checking import with_findings, with_symbols
 from ofdmloc._fuse.check.examining import examine
 from ofdmloc._fuse.check.mending import mend
 from ofdmloc._fuse.estimate import Estimate, Problem
@@ -15,15 +15,12 @@ _MOST_JOINT_NODES = 32
 
 
 def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
-    symbols = None
-    if problem.layout.constellation.known and len(nodes) <= _MOST_JOINT_NODES:
+    if not problem.layout.constellation.known or len(nodes) > _MOST_JOINT_NODES:
+        mended = mend(nodes, problem)
+    else:
         joint = mml_joint.estimate(nodes, problem)
         findings = examine(joint, nodes, problem)
         if not findings.suspect:
             return with_findings(joint, findings, problem)
-        symbols = findings.symbols
-    mended = mend(nodes, problem)
-    cautions = mended.cautions(mended=True)
-    if symbols is not None and not cautions:
-        cautions = (symbols.caution(mended=True),)
-    return replace(mended.estimate, cautions=cautions)
+        mended = with_symbols(mend(nodes, problem), findings, joint, problem)
+    return replace(mended.estimate, cautions=mended.cautions(mended=True))

@@ -147,7 +147,7 @@ def _with_data(
     """
     nodes = samples.shape[1]
     spare_symbols = np.maximum(samples.any(axis=1).sum(axis=1) - 1, 0)
-    noise = from_pilots
+    noise, levels = from_pilots, power(samples).mean(axis=(0, 2))
     symbols = samples[:, (power(samples).sum(axis=(0, 2)) / noise).argmax(), None, :]
     for _ in range(_MAX_ROUNDS):
         white = samples / np.sqrt(noise)[:, None]
@@ -164,7 +164,11 @@ def _with_data(
         trust = freedom / np.maximum(ratio, 1) ** 2
         information += np.diag(trust + 1e-6)
         step = np.linalg.solve(information, residual + trust * ratio + 1e-6)
-        noise = np.maximum(noise * np.maximum(step, 0.03), floor)
+        # Under the others' joint noise the data cannot see a node's own, and a misfit would drive
+        # it to zero.
+        snr = levels / noise
+        blind = np.minimum(from_pilots / 2, levels / np.maximum(snr.sum() - snr, 1e-300))
+        noise = np.maximum(noise * np.maximum(step, 0.03), np.maximum(floor, blind))
         if np.all(np.abs(step - 1) < 0.02):
             break
     return noise, 1 / np.diag(np.linalg.inv(information))

@@ -64,6 +64,8 @@ def sound_channels(nodes: Sequence[Samples], spans: Sequence[Span], problem: Pro
     pilot_sums = np.array([node.pilot_sums for node in nodes], np.complex128)
     pilot_energies = np.outer([node.pilot_weight for node in nodes], layout.pilot_energies)
     used = shipped_orders(layout, problem.plan) > 0
+    if not layout.constellation.known:  # Then only a pilot ties down a subcarrier's phase.
+        used &= layout.pilot_energies > 0
     if not used.any():
         values = pilot_sums / (pilot_energies + _TINY)
         return Channels(

@@ -7,10 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ofdmloc._fuse.arrivals import spoiled
-from ofdmloc._fuse.arrivals.aligning import align, at_pilot_peaks
+from ofdmloc._fuse.arrivals.aligning import Aligned, align, at_pilot_peaks
 from ofdmloc._fuse.arrivals.arrival import Arrival
 from ofdmloc._fuse.arrivals.channels import sound_channels
-from ofdmloc._fuse.arrivals.one_path import OnePath, fit_pilots, from_pilots, noise_ceiling
+from ofdmloc._fuse.arrivals.one_path import (
+    OnePath,
+    fit_one_path,
+    fit_pilots,
+    from_pilots,
+    noise_ceiling,
+)
 from ofdmloc._fuse.arrivals.onset import onset
 from ofdmloc._fuse.arrivals.spans import delay_spans
 from ofdmloc._fuse.estimate import Problem
@@ -18,13 +24,18 @@ from ofdmloc._fuse.search.stack import Stack, stack_of
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import BoolArray, ComplexArray
 from ofdmloc._report.evidence import Samples
-from ofdmloc._report.sounding import Soundings
+from ofdmloc._report.sounding import TERMS, Soundings
 
 # An echo within a cell moves a peak by up to this many cells for each unit of its amplitude.
 _CELLS_PER_ECHO = 0.5
 # John's statistic over that of white noise, from which one direction holds a third of the rest.
 _SECOND_DIRECTION = 0.15
 _ENOUGH_SUBCARRIERS = 64
+_OVERSTATED = 0.5
+_QUIETEST = 1e-6
+_FEWEST_FOR_NOISE = 24
+# A misfit 40 dB under the signal is as likely the receivers' own as an echo.
+_DISTORTION = 1e-4
 # Fading takes up to the first loss from a link in sight. A corner or a wall takes the second.
 _LOSSES_DB = (8.0, 20.0)
 _DETOURS = (0.1, 0.95)
@@ -60,6 +71,8 @@ def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
         nodes, problem, stack = _dropping(more, nodes, problem, stack)
         junk, fit = junk | more, at_pilot_peaks(stack)
     aligned = align(nodes, problem, fit)
+    if aligned.drift_rad or junk.any():
+        aligned = _rewhitened(aligned, problem)
     fit, layout = aligned.fit, problem.layout
     unlike = (fit.data or fit.pilots).unlike
     # Data from a few subcarriers cannot show every echo that the pilots do.
@@ -68,10 +81,12 @@ def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
         and fit.data is not None
         and stack.slots.shape[0] < layout.piloted_subcarriers
     )
+    if fit.data is not None and fit.data.misfit < _DISTORTION and not fit.pilots.unlike:
+        unlike = False
     suspect = unlike or fit.pilots.unlike or (fit.data is not None and fit.data.noise > 1.5)
     second = suspect and fit.data is not None and _has_second_source(aligned.nodes, stack)
     hearing = replace(
-        _along_one_path(fit, aligned.heard, layout),
+        _along_one_path(fit, aligned.heard),
         drift_rad=0.0 if second else aligned.drift_rad,
         second_transmitter=second,
         spoiled=tuple(sorted(layout.subcarrier_indices[junk].tolist())),
@@ -89,7 +104,7 @@ def listen_to_summaries(soundings: Soundings, layout: Layout) -> Hearing:
     """A summary has only its strongest path, and how much that leaves unexplained."""
     heard = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(layout)
     fit = from_pilots(fit_pilots(soundings, layout, among=heard))
-    hearing = _along_one_path(fit, heard, layout)
+    hearing = _along_one_path(fit, heard)
     if not fit.pilots.unlike:
         return hearing
     others = (np.abs(soundings.terms[:, 1:]) ** 2).sum(axis=1)
@@ -111,7 +126,26 @@ def _dropping(
     return nodes, problem, stack_of(nodes, problem)
 
 
-def _along_one_path(fit: OnePath, heard: BoolArray, layout: Layout) -> Hearing:
+def _rewhitened(aligned: Aligned, problem: Problem) -> Aligned:
+    """An estimate of the noise has counted the drift or junk that is now out. The pilots know better."""
+    freedom = problem.layout.piloted_subcarriers - TERMS
+    levels = aligned.fit.pilots.soundings.leftovers / max(freedom, 1)
+    quiet = (levels < _OVERSTATED) & (levels > _QUIETEST)
+    if freedom < _FEWEST_FOR_NOISE or not quiet.any():
+        return aligned
+    nodes = [
+        replace(
+            node, pilot_sums=node.pilot_sums * gain, data=node.data * gain, snr=node.snr * gain**2
+        )
+        for node, gain in zip(
+            aligned.nodes, (np.where(quiet, levels, 1) ** -0.5).tolist(), strict=True
+        )
+    ]
+    again = align(nodes, problem, fit_one_path(stack_of(nodes, problem), aligned.fit.ranges_m))
+    return replace(again, drift_rad=max(aligned.drift_rad, again.drift_rad))
+
+
+def _along_one_path(fit: OnePath, heard: BoolArray) -> Hearing:
     """What is left of a misfit counts as more noise."""
     scatter = fit.data.scatter if fit.data is not None and fit.data.unlike else 1.0
     spreads_m = np.sqrt(scatter / fit.weights)
@@ -141,6 +175,10 @@ def _has_second_source(nodes: Sequence[Samples], stack: Stack) -> bool:
     rest = np.linalg.eigvalsh(samples @ samples.conj().transpose(0, 2, 1))[:, :-1]
     uneven = (rest**2).sum(axis=1) / (rest.sum(axis=1) ** 2 + 1e-30)
     excess = uneven * (sides * draws + 1) / (sides + draws) - 1
+    if (
+        rest[:, -1].mean() < (math.sqrt(sides) + math.sqrt(draws)) ** 2
+    ):  # The most that noise gives.
+        return False
     return bool(excess.mean() > _SECOND_DIRECTION + 3 * excess.std() / math.sqrt(len(full)))
 
 

@@ -81,7 +81,8 @@ def fit_pilots(
     pairs = list(zip(leftovers.tolist(), counted.tolist(), strict=True))
     strength = sum(counted.tolist()) + _TINY
     # A quantizer's error on a smooth channel is smooth too, and can gather in a few terms.
-    noise = min(max(sorted(pairs)[nodes // 2][0] / rest, 1.0), 2.0) if nodes else 1.0
+    level = sorted(pairs)[nodes // 2][0] / rest if nodes else 1.0
+    noise = min(max(level, 1.0), 2.0)
     noise += coarseness**2 * piloted / 8 + _ROUNDING * strength
     common = amplitudes @ shapes
     shared = 2 * float(common @ common) / (strength * noise)
@@ -108,7 +109,8 @@ class DataFit:
 
     Attributes:
         direction: (N,) the unit vector of gains that was tested. better: the one that fits.
-        noise: the variance that is left, where 1 was stated. scatter: that of the misfit.
+        noise: the variance that is left, where 1 was stated, and at least that.
+        scatter: that of the misfit, over the noise. misfit: its share of the signal.
         heard: the energy of the combined samples.
     """
 
@@ -122,6 +124,7 @@ class DataFit:
     weights: RealArray
     noise: float
     scatter: float
+    misfit: float
     heard: float
     unlike: bool
     drifting: bool
@@ -135,7 +138,8 @@ def fit_data(stack: Stack, steering: ComplexArray, gains: ComplexArray) -> DataF
         *sums, direction, slots.by_subcarrier, stack.problem.layout.wavenumbers
     )
     bands, symbols = slots.shape
-    noise = max(left / max(others * (slots.count - bands), 1), 1.0) + _ROUNDING * heard / bands
+    level = left / (others * (slots.count - bands)) if slots.count > bands else 1.0
+    noise = max(level, 1.0) + _ROUNDING * heard / bands
     # A quantizer's error depends on the channel, so it does not average out over the symbols.
     tolerated = noise * (1 + stack.coarseness[1] ** 2 * symbols / 4)
     shape_freedom = others * (bands - 1.5)
@@ -149,6 +153,7 @@ def fit_data(stack: Stack, steering: ComplexArray, gains: ComplexArray) -> DataF
         information / (noise * (1 + stack.coarseness[1])),
         noise,
         max(shape / (tolerated * max(shape_freedom, 1)), 1.0),
+        max(shape - noise * shape_freedom, 0.0) / heard,
         heard,
         unlike=sigmas(shape / (tolerated * (1 + _NOISE_DOUBT / 5)), shape_freedom) > _SIGMAS,
         drifting=sigmas(

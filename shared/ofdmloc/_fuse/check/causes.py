@@ -1,5 +1,6 @@
 """What each misfit is called, where it may come from, and the way out."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from ofdmloc._fuse.arrivals.listening import Hearing
 from ofdmloc._fuse.estimate import Caution, Problem
 from ofdmloc._fuse.multilateration import RangeFit
-from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S
+from ofdmloc._fuse.trust import shown
+from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
+from ofdmloc._model.types import RealArray
 
 _NS_PER_M = 1e9 / SPEED_OF_LIGHT_M_S
 _MOST_LISTED = 12
 # From symbol to symbol: what a demodulator leaves of a carrier offset that it has estimated.
-_ROUTINE_DRIFT_RAD = 0.03
+_ROUTINE_DRIFT_RAD = 0.15
 
 
 class Cause(NamedTuple):
@@ -32,18 +35,32 @@ class Cause(NamedTuple):
         return Caution(self.code, " ".join(filter(None, (self.finding, action, self.remedy))))
 
 
+OUTSIDE = "the transmitter is outside the scene", "Enlarge scene_radius_m or move scene_center_m."
 CONSTELLATION = Cause(
     "constellation",
     "The data is not the stated constellation, or a carrier offset turns it.",
     "It was used with no constellation.",
     "Check constellation_order, or leave it out.",
 )
-MISFIT = Cause(
-    "model_misfit",
-    "The evidence does not fit one path to each node. It may be echoes, interference, a clock, "
-    "a node's position, or a slip in the order of the subcarriers or of I and Q.",
-    "The uncertainty counts it.",
-)
+
+
+def elsewhere(point: RealArray, layout: Layout) -> Caution:
+    """For a fix that is far from where the nodes' own ranges meet, though nothing else is wrong."""
+    if np.abs(point[: layout.dimensions]).max() > layout.scene_radius_m:
+        return slip("outside", *OUTSIDE, layout.position_at(point))
+    return Caution(
+        "model_misfit",
+        f"The nodes' own ranges meet at {shown(layout.position_at(point))}, not here. The search "
+        "may have taken a wrong peak, or the data may not be as stated. Try the method robust.",
+    )
+
+
+def slip(kind: str, mistake: str, remedy: str, position_m: RealArray) -> Caution:
+    return Caution(
+        f"slip_{kind}",
+        f"Possible slip: all would fit, at {shown(position_m)}, if {mistake}. "
+        f"That was not applied. {remedy}",
+    )
 
 
 def scale(ratio_db: float) -> Cause:
@@ -85,17 +102,18 @@ def of_signal(hearing: Hearing, problem: Problem) -> list[Cause]:
             )
         )
     if hearing.drift_rad:
+        demodulated = problem.layout.symbol_times is not None
         causes.append(
             Cause(
                 "phase_drift",
                 "Phase drift: the nodes turn against each other over the frame, as carrier offsets "
                 "or phase noise make them.",
                 "Each node's phase was followed.",
-                routine=hearing.drift_rad < _ROUTINE_DRIFT_RAD,
+                routine=demodulated and hearing.drift_rad < _ROUTINE_DRIFT_RAD,
             )
         )
     if hearing.echoes:
-        unsure = " From a summary, a second transmitter, a tone or a wrong order of the subcarriers looks the same."
+        unsure = " From a summary, a second transmitter, a tone, junk on null subcarriers or a wrong order of the subcarriers looks the same."
         causes.append(
             Cause(
                 "echoes",
@@ -109,17 +127,20 @@ def of_signal(hearing: Hearing, problem: Problem) -> list[Cause]:
 
 def of_ranges(fit: RangeFit, problem: Problem, echoes: bool) -> list[Cause]:
     """What it took to make the ranges of the problem's nodes meet."""
-    causes, residuals_m = [], fit.residuals_m
-    for node, late_m in zip(
-        np.compress(fit.outliers, problem.nodes), residuals_m[fit.outliers], strict=True
-    ):
-        blocked = "a blocked path, " * bool(late_m > 0)
+    causes, late_m = [], fit.residuals_m[fit.outliers].tolist()
+    if nodes := np.compress(fit.outliers, problem.nodes).tolist():
+        amounts = (
+            f"that of node {node} is {_amount(late)}"
+            for node, late in zip(nodes, late_m, strict=True)
+        )
+        blocked = "a blocked path, " * (max(late_m) > 0)
         causes.append(
             Cause(
                 "node_disagrees",
-                f"Node {node} disagrees with the others: its range is {_amount(late_m)}. "
-                f"That is {blocked}its clock or cable, or an error in its position.",
-                "It was left out.",
+                f"{_listed('Node', nodes)} disagree{'s' * (len(nodes) == 1)} with the others' "
+                f"ranges: {'; '.join(islice(amounts, _MOST_LISTED))}. That is {blocked}a clock "
+                "or a cable, or an error in a node's position.",
+                f"{'It was' if len(nodes) == 1 else 'They were'} left out.",
                 "" if echoes else "Survey it again, or calibrate the clocks.",
             )
         )

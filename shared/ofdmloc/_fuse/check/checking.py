@@ -1,5 +1,6 @@
 """The check of a method that keeps its position: test it and, only if a test fails, find out why."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
@@ -22,18 +23,27 @@ def checked(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
     estimate = with_findings(estimate, findings, problem)
     if not findings.suspect:
         return estimate
-    told = len(estimate.cautions)
+    told, mended = len(estimate.cautions), None
     if isinstance(evidence[0], Samples):
-        estimate = _against(mend(cast(Sequence[Samples], evidence), problem), estimate, problem)
+        mended = mend(cast(Sequence[Samples], evidence), problem)
     elif findings.fit is not None:
         hearing = listen_to_summaries(findings.fit.pilots.soundings, problem.layout)
-        estimate = _against(mend_ranges(hearing, problem), estimate, problem)
-    cause = findings.symbols
-    if cause is None and findings.disagreement_m:
-        cause = causes.disagreement(findings.disagreement_m)
-    if cause is None or len(estimate.cautions) > told:
+        mended = mend_ranges(hearing, problem)
+    if mended is not None:
+        estimate = _against(with_symbols(mended, findings, estimate, problem), estimate, problem)
+    if not findings.disagreement_m or len(estimate.cautions) > told:
         return estimate
-    return replace(estimate, cautions=(*estimate.cautions, cause.caution(mended=False)))
+    caution = causes.disagreement(findings.disagreement_m).caution(mended=False)
+    return replace(estimate, cautions=(*estimate.cautions, caution))
+
+
+def with_symbols(mended: Mended, findings: Findings, tested: Estimate, problem: Problem) -> Mended:
+    """Blame the constellation if nothing else is wrong. On a wrong peak, any would seem so."""
+    axes = slice(problem.layout.dimensions)
+    near = math.dist(tested.point[axes], mended.estimate.point[axes]) < problem.layout.resolution_m
+    if findings.symbols is None or mended.causes or mended.slips or not near:
+        return mended
+    return replace(mended, causes=[findings.symbols])
 
 
 def with_findings(estimate: Estimate, findings: Findings, problem: Problem) -> Estimate:
@@ -49,6 +59,14 @@ def with_findings(estimate: Estimate, findings: Findings, problem: Problem) -> E
     )
 
 
+def _apart(estimate: Estimate, mended: Estimate, problem: Problem) -> bool:
+    """Whether noise cannot explain the distance between them."""
+    axes = slice(problem.layout.dimensions)
+    own = estimate.covariance if estimate.peak_covariance is None else estimate.peak_covariance
+    offset = (mended.point - estimate.point)[axes]
+    return bool(offset @ offset > _FAR_SIGMAS**2 * np.trace((own + mended.covariance)[axes, axes]))
+
+
 def _against(mended: Mended, estimate: Estimate, problem: Problem) -> Estimate:
     """The mended fix names the causes, and says how far off this one may be."""
     better, axes = mended.estimate, slice(problem.layout.dimensions)
@@ -57,10 +75,8 @@ def _against(mended: Mended, estimate: Estimate, problem: Problem) -> Estimate:
     cautions, alternatives = mended.cautions(mended=False), estimate.alternatives
     if better.alternatives and all(caution.code == "deaf_node" for caution in cautions):
         alternatives = (*alternatives, *better.alternatives, better.point)
-    elif better.strength and not cautions:
-        spread_m2 = np.trace((estimate.covariance + better.covariance)[axes, axes])
-        if offset @ offset > _FAR_SIGMAS**2 * spread_m2:
-            cautions = (causes.MISFIT.caution(mended=False),)
+    elif better.strength and not cautions and _apart(estimate, better, problem):
+        cautions = (causes.elsewhere(better.point, problem.layout),)
     if not cautions:
         return replace(estimate, alternatives=alternatives)
     own = estimate.covariance if estimate.peak_covariance is None else estimate.peak_covariance

@@ -11,7 +11,7 @@ from ofdmloc._fuse.check import causes
 from ofdmloc._fuse.check.causes import Cause
 from ofdmloc._fuse.check.slips import slips
 from ofdmloc._fuse.estimate import Caution, Estimate, Problem
-from ofdmloc._fuse.multilateration import fit_ranges
+from ofdmloc._fuse.multilateration import RangeFit, fit_ranges
 from ofdmloc._fuse.search.stack import stack_of
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Samples
@@ -24,13 +24,8 @@ class Mended:
     slips: list[Caution]
 
     def cautions(self, *, mended: bool) -> tuple[Caution, ...]:
-        """A slip that explains everything stands for the symptoms that it has."""
-        shown = [one for one in self.causes if not self.slips or one.code in _BESIDE_A_SLIP]
-        shown = [one for one in shown if not (mended and one.routine)]
-        return (*self.slips, *(cause.caution(mended=mended) for cause in shown))
-
-
-_BESIDE_A_SLIP = ("deaf_node", "interference", "node_disagrees", "common_delay", "phase_drift")
+        said = (cause for cause in self.causes if not (mended and cause.routine))
+        return (*self.slips, *(cause.caution(mended=mended) for cause in said))
 
 
 def mend(nodes: Sequence[Samples], problem: Problem) -> Mended:
@@ -47,11 +42,7 @@ def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
     hearers = problem.among(kept)
     arrivals = [hearing.arrivals[index] for index in kept]
     fit = fit_ranges(arrivals, hearing.common_variance_m2, hearers, faults=True)
-    found, suspects = [], []
-    if anyone:
-        found = causes.of_signal(hearing, problem) + causes.of_ranges(fit, hearers, hearing.echoes)
-        if hearing.echoes or hearing.fit.pilots.bent or not fit.is_plain:
-            suspects = slips(hearing, hearers)
+    found, suspects = _explained(hearing, fit, problem, hearers) if anyone else ([], [])
 
     def score(candidates: RealArray) -> RealArray:
         return fit.estimate.score(candidates[:, kept])
@@ -74,3 +65,20 @@ def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
         residuals_m=(own_m - ranges_m + turn_m / 2) % turn_m - turn_m / 2,
     )
     return Mended(estimate, found, suspects)
+
+
+def _explained(
+    hearing: Hearing, fit: RangeFit, problem: Problem, hearers: Problem
+) -> tuple[list[Cause], list[Caution]]:
+    """The causes, and the slips. A slip that explains everything stands for its symptoms."""
+    doubtful = hearing.echoes or hearing.fit.pilots.bent
+    suspects = slips(hearing, hearers) if doubtful or not fit.is_plain else []
+    found = causes.of_signal(hearing, problem)
+    if suspects:
+        found = [cause for cause in found if cause.code != "echoes"]
+        # One fault alone is as good a reason, and the slip may fit by chance.
+        if doubtful or fit.unseen_m or fit.outliers.sum() + bool(fit.offset_m) > 1:
+            return found, suspects
+    elif hearing.echoes and hearing.sums is None:  # A summary's ranges then blame no one.
+        return found, suspects
+    return found + causes.of_ranges(fit, hearers, hearing.echoes), suspects

@@ -9,6 +9,7 @@ import numpy as np
 
 from ofdmloc._fuse.arrivals.listening import Hearing
 from ofdmloc._fuse.arrivals.one_path import fit_pilots, from_pilots, noise_ceiling, sigmas
+from ofdmloc._fuse.check import causes
 from ofdmloc._fuse.estimate import Caution, Problem
 from ofdmloc._fuse.kernels.ranges import descend
 from ofdmloc._model.errors import InputError
@@ -66,12 +67,7 @@ def _of_geometry(given: _Trial, problem: Problem) -> Iterator[_Trial]:
 
     if _fit(given, layout) is not None:
         return
-    yield trial(
-        "outside",
-        "the transmitter is outside the scene",
-        "Enlarge scene_radius_m or move scene_center_m.",
-        reach=_FARTHEST_RADII,
-    )
+    yield trial("outside", *causes.OUTSIDE, reach=_FARTHEST_RADII)
     yield trial("iq", *_EXCHANGED, ranges_m=-given.ranges_m)
     for unit, factor in (("kHz", 1e3), ("MHz", 1e6)):
         yield trial(
@@ -182,10 +178,5 @@ def _fit(trial: _Trial, layout: Layout) -> tuple[float, RealArray] | None:
 
 
 def _caution(trial: _Trial, point: RealArray, layout: Layout) -> Caution:
-    position = layout.position_at(point / trial.unit_m) * trial.unit_m
-    place = ", ".join(f"{value:.2f}" for value in position)
-    return Caution(
-        f"slip_{trial.kind}",
-        f"Possible slip: all would fit, at ({place}) m, if {trial.slip}. "
-        f"That was not applied. {trial.remedy}",
-    )
+    position_m = layout.position_at(point / trial.unit_m) * trial.unit_m
+    return causes.slip(trial.kind, trial.slip, trial.remedy, position_m)
