@@ -83,9 +83,10 @@ def compare(keys: dict[str, Any], requests: list[dict[str, Any]], seeds: int) ->
     for request in requests:
         fixes = [ofdmloc.locate(frame, **request) for frame in frames]
         error = math.hypot(*(fix.error_m for fix in fixes))
+        stated = math.hypot(*(fix.uncertainty_m for fix in fixes))
         misled = sum(fix.error_m > 4 * fix.uncertainty_m and not fix.warnings for fix in fixes)
         print(
-            f"  {error / bound:10.2f} {error / math.hypot(*(f.uncertainty_m for f in fixes)):12.2f}",
+            f"  {error / bound:10.2f} {error / stated:12.2f}",
             f"{statistics.median(fix.error_m for fix in fixes):10.3g}",
             f"{sum(bool(fix.warnings) for fix in fixes) / seeds:6.1%} {misled / seeds:8.1%}",
             f"{fixes[0].rounds:6} {fixes[0].payload_bytes:7} {fixes[0].downlink_payload_bytes:8}",

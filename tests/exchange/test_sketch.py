@@ -235,3 +235,19 @@ def test_on_wifi_recordings_it_has_three_quarters_of_the_pilots_error(outside_da
         for method in ("pilot", "sketch")
     )
     assert sketch_m <= 0.75 * pilot_m
+
+
+def test_no_numbers_that_a_report_may_hold_break_the_fix():
+    rng = np.random.default_rng(0)
+
+    def spoil(node, question, body):
+        envelope = msgpack.unpackb(body)
+        if question.plan.transport != "peak" and rng.random() < 0.7:
+            pair = rng.choice([0, 200, -1e12, 1e12]), rng.choice([0, 1e-30, 1, 1e27])
+            numbers = struct.pack("<df", *pair) * (1 if question.payload else 2)
+            envelope["payload"] = numbers + envelope["payload"][len(numbers) :]
+        return Reply(msgpack.packb(envelope))
+
+    for _ in range(25):
+        fix, _ = exchanged(NEAR_NODE_0, spoil)
+        assert np.isfinite([*fix.position_m, fix.uncertainty_m, *fix.node_residuals_m]).all()

@@ -15,6 +15,8 @@ from ofdmloc._report.transports.sketch import Match, match_at
 
 _SHIFT_STEPS = 3
 _CLEAR_NATS = 20.0
+# No frame has more data for each pilot. A larger claim would drown the pilots in rounding.
+_MOST_GAIN = 1e8
 
 
 class Ranges:
@@ -34,7 +36,8 @@ class Ranges:
             range_m, correlation = strongest_path(peak.values, layout, node)
             information = 2 * self._sharpness * max(abs(correlation) ** 2 / peak.noise - 1, 0)
             rows.append([(range_m, information), match.own, (match.range_m, match.information)])
-        self.measured_m, self.information = np.array(rows).transpose(2, 1, 0)
+        self.measured_m, claimed = np.array(rows).transpose(2, 1, 0)
+        self.information = np.minimum(claimed, _MOST_GAIN * (claimed[0].max() + self._sharpness))
         self._periods_m = np.array([[layout.unambiguous_range_m], *2 * [[layout.period_m]]])
 
     def errors_m(self, ranges: RealArray) -> tuple[RealArray, RealArray]:
