@@ -23,7 +23,7 @@ _PILOT_BITS = (16, 8, 6, 4, 3, 2)
 # Of plans whose expected errors are this close, the one with the fewest bytes is taken.
 _NEGLIGIBLE_GAIN = 1.001
 # How far the expected peak should pass the least that `sketch` accepts, since noise moves it.
-_PEAK_MARGIN = 2.5
+_PEAK_MARGIN = 3.2
 
 
 def plan_within(
