@@ -69,22 +69,23 @@ class Health:
     async def why_not_ready(self) -> str | None:
         """None if all nodes answer, or if enough do and the rest have had their time to start."""
         probed = await self._probe_all()
+        unfit = self._why_unfit()
         answered = sum(probe.cause is None for probe in probed)
         if answered > self._most_answered:
             self._most_answered = answered
             self._settled_at_s = monotonic() + _WAIT_FOR_STRAGGLERS_S
         if answered == len(probed) and self._places.fill_scenario:
             self._settled_at_s = 0.0
-            return self._why_unfit()
+            return unfit
         enough = answered > layout_of(self._places.scenario).unknowns
         if enough and monotonic() >= self._settled_at_s:
-            return self._why_unfit()
+            return unfit
         return f"Waiting for nodes: {answered} of {len(probed)} answer."
 
     def _why_unfit(self) -> str | None:
         """Checking recordings also takes the nodes' places from them, if no scenario gave any."""
         try:
-            if self._recordings is not None and self._places.fill_scenario:
+            if self._recordings is not None:
                 self._recordings.check()
         except InputError as error:
             return str(error)

@@ -71,10 +71,6 @@ class Places:
         """False until enough replicas have been found to make a scenario of."""
         return len(self.all) == self.scenario.nodes
 
-    def site(self, scenario: Scenario) -> None:
-        """Take a scenario that lists the nodes of all the present places."""
-        self.scenario, self._capacity = scenario, scenario.nodes
-
     def snapshot(self) -> Self:
         """A copy that discovery will not change under another thread."""
         places = copy.copy(self)

@@ -8,18 +8,20 @@ import msgpack
 
 from ofdmloc import InputError, LimitError, Scenario
 from ofdmloc._model import layout_of
-from ofdmloc._observe import About, Call, Listing, Matcher, Waveform, keys_for_node, scenario_of
-from ofdmloc_cpu._connection import NodeFault
+from ofdmloc._observe import About, Listing, Matcher, Waveform, keys_for_node, scenario_of
+from ofdmloc._observe import Call as FrameCall
+from ofdmloc_cpu._connection import Call, NodeFault
 from ofdmloc_cpu._places import Place, Places
 from ofdmloc_cpu._requests import NodesRequest
 from ofdmloc_cpu._subjects import Finding, Subject
 from ofdmloc_serving import sightings
-from ofdmloc_serving.node_request import Link
+from ofdmloc_serving.node_request import Link, check_pacing
 from ofdmloc_serving.quotas import MAX_SEARCH_S
 from ofdmloc_serving.refusal import RETRY_SOON, Refusal
 
 # A listing may search two million samples, and all nodes may share one core.
 _ALLOWANCE_S_PER_NODE = 1.0
+_USUAL_BYTES = 256
 _EMULATORS_FIELDS = ("seed", "snr_db", "ue_position_m", "time_s")
 
 
@@ -46,7 +48,7 @@ class Recordings:
         self._places = places
         self._timeout_s = node_timeout_s
         self._abouts: dict[int, About] = {}
-        self._is_sited = playback.is_sited
+        self._sited_by: list[About | None] = []
 
     def describe(self) -> dict[str, object]:
         durations_s = [about.duration_s for about in self._abouts.values()]
@@ -57,7 +59,7 @@ class Recordings:
     ) -> None:
         """Ask a node what it serves. If that is of no use, the finding has the fault."""
         path = f"{sightings.RECORDING_PATH}/{node}"
-        call = await place.ask(path, b"", sightings.MAX_REPLY_BYTES, self._timeout_s, link)
+        call = await _ask(place, path, b"", self._timeout_s, link)
         finding.enter(node, call)
         if call.status == 404:
             cause = "it serves no recording: start it with --recording and --waveform"
@@ -76,7 +78,8 @@ class Recordings:
 
     def check(self) -> None:
         """Refuse recordings that do not belong together, or to the scenario."""
-        self._matcher(self._scenario({}), 0.0)
+        self._site()
+        self._matcher(self._places.scenario, 0.0)
 
     async def find(self, request: NodesRequest, finding: Finding) -> Subject:
         for field in _EMULATORS_FIELDS:
@@ -85,6 +88,8 @@ class Recordings:
                     f"{field} is for emulated frames, but these nodes serve recordings. "
                     "Pick a frame with after_s."
                 )
+        if (link := request.link) is not None:
+            check_pacing(link.seconds_for(_USUAL_BYTES) + link.downlink_s(_USUAL_BYTES))
         started_s = perf_counter()
         await asyncio.gather(
             *(
@@ -93,9 +98,11 @@ class Recordings:
                 if node not in self._abouts
             )
         )
-        if not self._is_sited:
-            _require_nodes(finding, len(self._places.all), len(self._places.all))
-        scenario = await asyncio.to_thread(self._scenario, request.scenario)
+        count = len(self._places.all)
+        if not self._playback.is_sited and len(self._abouts) < count:
+            _require_nodes(finding, count, count)
+        self._site()
+        scenario = await asyncio.to_thread(self._places.snapshot().scenario_for, request.scenario)
         places = self._places.first(scenario.nodes)
         call = await self._search(request, scenario, places, finding)
         finding.elapsed_s = perf_counter() - started_s
@@ -111,13 +118,11 @@ class Recordings:
             finding=finding,
         )
 
-    def _scenario(self, keys: dict[str, object] | None) -> Scenario:
-        if not self._is_sited:
-            self._places.first(0)
-            abouts = [self._abouts.get(node) for node in range(len(self._places.all))]
-            self._places.site(scenario_of(abouts))
-            self._is_sited = True
-        return self._places.scenario_for(keys)
+    def _site(self) -> None:
+        """Without a scenario, the nodes stand where their recordings say."""
+        abouts = [self._abouts.get(node) for node in range(len(self._places.all))]
+        if not self._playback.is_sited and abouts != self._sited_by:
+            self._places.scenario, self._sited_by = scenario_of(abouts), abouts
 
     def _matcher(self, scenario: Scenario, after_s: float) -> Matcher:
         abouts = [self._abouts.get(node) for node in range(scenario.nodes)]
@@ -127,7 +132,7 @@ class Recordings:
 
     async def _search(
         self, request: NodesRequest, scenario: Scenario, places: list[Place], finding: Finding
-    ) -> Call:
+    ) -> FrameCall:
         after_s, deadline_s = request.after_s or 0.0, perf_counter() + MAX_SEARCH_S
         known, matcher = dict(self._abouts), self._matcher(scenario, after_s)
         while (call := matcher.take()) is None and matcher.wanted:
@@ -160,10 +165,8 @@ class Recordings:
             return None
         path, body = f"{sightings.SIGHTINGS_PATH}/{node}", msgpack.packb({"after_s": after_s})
         wait_s = self._timeout_s + _ALLOWANCE_S_PER_NODE * len(self._places.all)
-        call = await place.ask(path, body, sightings.MAX_REPLY_BYTES, wait_s, link)
+        call = await _ask(place, path, body, wait_s, link)
         finding.enter(node, call)
-        if link is not None:
-            await asyncio.sleep(link.seconds_for(call.uplink))
         if call.fault is not None:
             return None
         try:
@@ -178,6 +181,14 @@ class Recordings:
         if listing is None:
             await self.introduce(node, place, finding, link)
         return listing
+
+
+async def _ask(place: Place, path: str, body: bytes, wait_s: float, link: Link | None) -> Call:
+    """These replies are short, so the CPU holds them back for the link's time itself."""
+    call = await place.ask(path, body, sightings.MAX_REPLY_BYTES, wait_s, link)
+    if link is not None:
+        await asyncio.sleep(link.seconds_for(call.uplink))
+    return call
 
 
 def _require_nodes(finding: Finding, nodes: int, needed: int) -> None:

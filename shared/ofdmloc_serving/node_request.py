@@ -30,7 +30,7 @@ from ofdmloc._model import (
     Scenario,
     Whole,
 )
-from ofdmloc._report import MAX_ENVELOPE_BYTES, WIRE_VERSION
+from ofdmloc._report import MAX_ENVELOPE_BYTES, TRANSPORTS, WIRE_VERSION
 from ofdmloc_serving.bodies import Fields, from_msgpack
 from ofdmloc_serving.quotas import MAX_BODY_BYTES, MAX_PACING_S, MAX_VALUES
 
@@ -120,6 +120,9 @@ def encode_request(frame_keys: Mapping[str, Any], question: Question, link: Link
     that it does not know, sees one only when the fix depends on it.
     """
     plan = vars(question.plan)
+    if (transport := TRANSPORTS.get(plan["transport"])) and transport.carries_data:
+        # The samples are the same for any method, so the node need not know the CPU's.
+        plan = plan | {"method": "pilot"}
     asked = vars(question) | {
         "plan": {key: value for key, value in plan.items() if value != _PLAN_DEFAULTS[key]},
         "link": link and link.uplink,

@@ -38,7 +38,7 @@ def decode_about(body: bytes) -> About:
 
 def encode_listing(listing: Listing, about: About, tag: int) -> bytes:
     """It proves which request it answers, and which recording it is of."""
-    keys = {"for": tag, "of": tag_of(encode_about(about)), "listing": astuple(listing)}
+    keys = {"for": tag, "of": _checksum(about), "listing": astuple(listing)}
     return bytes(msgpack.packb(keys))
 
 
@@ -53,7 +53,7 @@ def decode_listing(body: bytes, about: About, tag: int | None) -> Listing | None
     if answered != tag:
         raise ValueError("it answers another request")
     listing = _checked(Listing, {"sightings": named, "next_s": next_s})
-    return listing if source == tag_of(encode_about(about)) else None
+    return listing if source == _checksum(about) else None
 
 
 def cue_from(values: list[Any]) -> Cue:
@@ -61,6 +61,11 @@ def cue_from(values: list[Any]) -> Cue:
         return _checked(Cue, _named(Cue, values))
     except TypeError as error:
         raise ValueError("not a cue") from error
+
+
+def _checksum(about: About) -> int:
+    """Of the record as the CPU reads it, where a whole number of hertz has become a float."""
+    return tag_of(encode_about(_checked(About, asdict(about))))
 
 
 def _named(kind: type, values: Any) -> dict[str, Any]:

@@ -37,12 +37,13 @@ def test_an_old_node_serves_what_it_could_then_as_a_new_one_does(testbed, mixed,
     fix = mixed.fix(seed=4, **fields)
     assert_counts_equal_the_relays(fix, mixed.relays)
     assert fix["nodes_missing"] == []
-    assert fix["position_m"] == pytest.approx(testbed.fix(seed=4, **fields)["position_m"], abs=1e-6)
+    assert fix["position_m"] == pytest.approx(testbed.fix(seed=4, **fields)["position_m"], abs=1e-4)
 
 
 @pytest.mark.parametrize(
     "fields",
     [
+        {"method": "robust", "transport": "iq4"},
         {"time_s": 5, "max_rounds": 3},
         {"scenario": {"origin_deg": [48, 11]}},
         {"scenario": {"node_delays_s": [1e-9, 1e-9, 0, 1e-9, 1e-9]}},

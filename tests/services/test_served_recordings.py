@@ -103,6 +103,23 @@ def test_each_choice_gives_locates_fix_or_refusal_and_a_relays_counts(cpu, frame
         assert response.json()["detail"][:25] == str(refusal.value)[:25]
 
 
+def test_a_search_that_passes_its_limit_says_where_to_go_on(cpu, monkeypatch):
+    monkeypatch.setattr("ofdmloc_cpu._recordings.MAX_SEARCH_S", -1)
+    response = cpu.http.post("/v1/fix", json={"after_s": 1e-4})
+    assert response.status_code == 422
+    assert "after_s 0.000100" in response.json()["detail"]
+
+
+def test_metrics_count_the_search_once_for_a_whole_comparison(cpu):
+    def counted():
+        lines = cpu.http.get("/metrics").text.splitlines()
+        return sum(float(line.split()[-1]) for line in lines if 'kind="uplink"' in line)
+
+    before = counted()
+    assert cpu.http.post("/v1/compare", json={"methods": ["pilot", "sketch"]}).is_success
+    assert counted() - before == sum(one.uplink for one in cpu.relays)
+
+
 def test_a_first_fix_also_counts_asking_the_nodes_what_they_serve(hall, node_urls):
     with relayed_cpu(node_urls, ofdmloc.load_scenario(hall.scenario), playback=PLAYBACK) as cpu:
         assert_counts_equal_the_relays(cpu.fix(), cpu.relays)
@@ -167,6 +184,7 @@ def test_a_request_names_neither_a_file_nor_an_emulated_frame(cpu, hall, node_ur
         response = cpu.http.post("/v1/fix", json=fields)
         assert response.status_code == 422
         assert next(iter(fields)) in response.json()["detail"]
+    assert "60 s" in cpu.http.post("/v1/fix", json={"link": {"latency_s": 1e9}}).json()["detail"]
     plan = {"method": "pilot", "transport": "equalized"}
     for cue in (
         [],
