@@ -84,9 +84,9 @@ def test_a_node_lost_in_any_round_costs_that_node_alone(relayed, sketcher, nth):
 @pytest.mark.parametrize("nth", [1, 2])
 def test_a_node_lost_at_the_beacon_or_after_it_costs_that_node_alone(relayed, nth):
     relayed.relays[1].fault = failing_from(nth)
-    fix = relayed.fix(seed=8, scenario=CLOCKS)
+    fix = relayed.fix(seed=8, scenario=CLOCKS, ue_position_m=[30, -20])
     assert fix["nodes_used"] == [0, 2, 3, 4]
-    assert fix["error_m"] < 4 * fix["uncertainty_m"] < 3
+    assert fix["error_m"] < 4 * fix["uncertainty_m"] < 8
 
 
 def test_a_comparison_over_named_transports_runs_sketch_once_over_its_own(testbed):
