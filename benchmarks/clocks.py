@@ -66,12 +66,12 @@ def draw(sites, path):
 
 def main(sites):
     print(f"Offsets of 500 ns RMS, {sites * FRAMES} frames a row")
-    print(f"{'':44}RMSE (m)  ratio  within 4 uncertainties  B/node")
+    print(f"{'':44}RMSE (m)    ratio  within 4 uncertainties  B/node")
     for request in ({"method": "mml_joint"}, {"max_bytes": 1024}, {"method": "pilot"}):
         rows = {remedy: summary(remedy, 500, sites, **request) for remedy in REMEDIES}
         for remedy, (rmse, within, payload) in rows.items():
             name, ratio = f"{next(iter(request.values()))}", rmse / rows["Perfect clocks"][0]
-            print(f"{name:12}{remedy:30}{rmse:10.3f}{ratio:7.2f}{within:24.1%}{payload:8,}")
+            print(f"{name:12}{remedy:30}{rmse:10.3f}{ratio:9.2f}{within:24.1%}{payload:8,}")
 
 
 if __name__ == "__main__":

@@ -227,6 +227,16 @@ def test_a_beacon_calibrates_each_fix(request_, known):
     assert fix.rounds > 1
 
 
+def test_a_beacon_reads_the_delay_that_all_share_from_a_small_constellation():
+    # A second frame's noise costs a factor of 1.5. With that delay from the pilots it is over 3.
+    def fixes(scenario):
+        qpsk = scenario.replace(constellation_order=4)
+        frames = (simulate(qpsk, seed=seed) for seed in range(40))
+        return [locate(frame, "mml_joint") for frame in frames]
+
+    assert rmse_m(fixes(BEACON)) < 2.3 * rmse_m(fixes(Scenario()))
+
+
 def test_a_node_that_misses_the_beacon_is_left_out():
     frame = simulate(BEACON, seed=3)
     beacon = with_noise_at(replace(frame._beacon, true_position_m=np.ones(2)), 2)
