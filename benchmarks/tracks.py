@@ -10,7 +10,7 @@ import numpy as np
 
 import ofdmloc
 
-FIRST_SEED = 8_000_000
+FIRST_SEED = 9_000_000
 FRAMES = 200
 
 

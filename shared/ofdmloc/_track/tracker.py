@@ -96,9 +96,7 @@ class Tracker:
         if stranger or self._is_proven(guess):
             return replace(_step(clue, self._confirm(guess)), adopted=guess.taken)
         if not self._tracks:
-            # Until a track is confirmed, a faint fix is as doubtful as it says.
-            step = _step(clue, guess)
-            return replace(step, doubt_m2=clue.stated_m2) if clue.faint else step
+            return self._unconfirmed(clue, guess)
         likely = [track for track, _ in nearby] or known
         track = max(likely, key=lambda one: one.activity_at(self._index))
         states, doubt_m2 = track.belief.at(clue.time_s).states, track.lasting_m2
@@ -107,6 +105,13 @@ class Tracker:
             apart = (guess.belief.states.moments[0] - states.moments[0])[: len(doubt_m2)]
             doubt_m2 = doubt_m2 + np.outer(apart, apart) / 2
         return Step(clue, track.number, False, states, doubt_m2, track.settled)
+
+    def _unconfirmed(self, clue: Clue, guess: Track) -> Step:
+        """A faint fix gives way to a better guess, which is as doubtful as the fix says."""
+        if not clue.faint:
+            return _step(clue, guess)
+        best = max((guess, *self._guesses), key=lambda one: one.nats)
+        return Step(clue, None, best is guess, best.belief.at(clue.time_s).states, clue.stated_m2)
 
     def _is_lost(self, track: Track, clue: Clue) -> bool:
         missed = self._index - track.taken[-1]
