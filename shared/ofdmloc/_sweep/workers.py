@@ -60,7 +60,7 @@ def worker_count(workers: int | None) -> int:
 def on_threads(fixer: Fixer, count: int, release: str) -> Iterator[Workers]:
     """For fixes that are made elsewhere, so that a worker only waits."""
     with _threads(count) as pool:
-        yield Workers(partial(pool.submit, run_block, fixer), lambda: count, release)
+        yield Workers(lambda *block: pool.submit(run_block, fixer, *block), lambda: count, release)
 
 
 @contextmanager
@@ -81,7 +81,7 @@ def _local(count: int, frames: int) -> Iterator[Workers]:
     else:
         # The processes end first, which frees the threads that wait for them.
         with _threads(count) as pool, processes(count) as run:
-            yield Workers(partial(pool.submit, run), lambda: count)
+            yield Workers(lambda *block: pool.submit(run, *block), lambda: count)
 
 
 def _run_at_once(point: Point, seeds: range) -> Future[Block]:
