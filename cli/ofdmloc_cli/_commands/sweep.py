@@ -68,6 +68,11 @@ def sweep(
 
         if scheduler is not None:
             raise InputError("--url and --scheduler both say where the trials run. Give one.")
+        if base is not None and base.channel_set is not None:
+            raise InputError(
+                "A channel set cannot be sent to a testbed. "
+                "Start the testbed with this scenario file, and leave out --scenario here."
+            )
         served = scenario_at(url)
         base = base or served
         launch = partial(through_testbed, url, worker_count(workers), scenario is None)
