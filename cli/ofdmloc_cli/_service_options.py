@@ -87,7 +87,7 @@ RecordingsOption = Annotated[
     ),
 ]
 # An option takes one value, so the rest of `--recording *.sigmf-meta` arrives as arguments.
-MoreRecordings = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
+MoreRecordings = Annotated[list[str] | None, Argument(hidden=True, metavar="FILE")]
 
 
 def recording_paths(

@@ -95,7 +95,7 @@ class Cpu:
                     return await self._ordinary.run(partial(make_order, request, subject))
             finally:
                 self.metrics.count_finding(finding)
-        if not (request.scenario or request.max_bytes or self.places.scenario.channel_set):
+        if not (request.scenario or request.has_budget or self.places.scenario.channel_set):
             return make_order(request, emulated(request, self.places))
         async with self._planning:
             places = self.places.snapshot()

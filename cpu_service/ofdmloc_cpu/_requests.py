@@ -89,6 +89,12 @@ class NodesRequest(_Options):
     scenario: ScenarioKeys | None = Field(None, description="Replaces keys of the CPU's own.")
     link: Link | None = None
 
+    @property
+    def has_budget(self) -> bool:
+        """A method of several rounds has one of its own."""
+        named = (method for method, _ in self.pairs() if method)
+        return self.max_bytes is not None or any(method_named(one).rounds > 1 for one in named)
+
     @abstractmethod
     def pairs(self) -> list[tuple[str | None, str | None]]:
         """The method and transport of each fix that is wanted."""

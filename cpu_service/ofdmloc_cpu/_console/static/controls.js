@@ -48,7 +48,7 @@ function offerPresets(select, presets, scenario) {
 }
 
 export function buildControls({ methods, transports }, { scene, scenario, recording, traced }) {
-  const chosen = recording ? FIRST_CHOICE_FOR_RECORDINGS : FIRST_CHOICE;
+  const chosen = recording ? FIRST_CHOICE_FOR_RECORDINGS : [...FIRST_CHOICE, traced && "robust"];
   byId("methods").replaceChildren(...methods.map((one) => chip("method", one, methodLabel(one.name), chosen)));
   byId("transports").replaceChildren(...transports.map((one) => chip("transport", one, one.name, chosen)));
   offerPresets(fields.constellation, CONSTELLATIONS, scenario);
