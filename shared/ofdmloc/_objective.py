@@ -23,6 +23,7 @@ def objective(
     For `mml_fast` and `mml_a` it is the paper's objective with no constant added or dropped. For
     `mml_exact` it is the log of the frame's likelihood over its likelihood under noise alone.
     """
+    from ofdmloc._fuse.search.climb import score_of
     from ofdmloc._methods.mml import Marginal
     from ofdmloc._methods.mml_exact import enumerated_score
 
@@ -38,5 +39,6 @@ def objective(
     if method == "mml_exact":
         score = enumerated_score(nodes, problem)
     else:
-        score = Marginal(nodes, problem, by_axis=method == "mml_fast", precision=np.float64).score
+        marginal = Marginal(nodes, problem, by_axis=method == "mml_fast", precision=np.float64)
+        score = score_of(marginal.objective)
     return float(score(problem.ranges_m(point[None]))[0])

@@ -11,7 +11,8 @@ import ofdmloc
 # Prints how often one small kernel was compiled, rather than loaded.
 USE_A_KERNEL = """
 import numpy as np
-from ofdmloc._fuse.kernels.step import place
+from ofdmloc._fuse.kernels import compile, step
+place = compile.kernel(step.place)
 ranges = np.empty(1)
 place(np.array([3.0, 4.0]), np.zeros((1, 3)), ranges, np.empty((1, 2)))
 assert ranges[0] == 5

@@ -93,8 +93,7 @@ class Caution(NamedTuple):
     sentence: str
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(NamedTuple):
     """An estimator's answer.
 
     Attributes:

@@ -1,9 +1,8 @@
 """Step three of a fix: the CPU turns reports into a position. The truth has no way in."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Self
 
 from ofdmloc._fuse.estimate import Estimate, Estimator, Problem
@@ -11,7 +10,7 @@ from ofdmloc._fuse.trust import assess
 from ofdmloc._model.degrees import to_degrees
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
-from ofdmloc._model.sharing import clock_s, off_the_clock
+from ofdmloc._model.sharing import clock_s, loaded
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Evidence
 from ofdmloc._report.transports import transport_named
@@ -40,16 +39,16 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
     layout, plan = problem.layout, problem.plan
     estimate = estimator(evidence, problem)
     if not estimate.self_checked:
-        estimate = _check()(estimate, evidence, problem)
+        estimate = loaded("ofdmloc._fuse.check.checking").checked(estimate, evidence, problem)
     verdict = assess(estimate, problem)
     position = layout.position_at(estimate.point)
+    elapsed_ms = 1e3 * (clock_s() - started)
     covariance_m2 = _rows(verdict.covariance, layout)
     peak = estimate.covariance if estimate.peak_covariance is None else estimate.peak_covariance
     peak_m2 = _rows(peak, layout)
     residuals_m = [] if estimate.residuals_m is None else estimate.residuals_m.tolist()
     by_node = zip(problem.nodes, residuals_m, strict=False)
     delay_s = None if layout.transmit_time_known else _common_delay_s(estimate, layout)
-    elapsed_ms = 1e3 * (clock_s() - started)
     fix = Fix(
         method=plan.method,
         transport=plan.transport,
@@ -74,13 +73,6 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
         total_ms=elapsed_ms,
     )
     return Fused(fix, problem, estimate)
-
-
-@cache
-def _check() -> Callable[[Estimate, Sequence[Evidence], Problem], Estimate]:
-    with off_the_clock():
-        from ofdmloc._fuse.check.checking import checked
-    return checked
 
 
 def _rows(covariance: RealArray, layout: Layout) -> tuple[tuple[float, ...], ...]:

@@ -1,13 +1,14 @@
 """How far a fix can be trusted: its uncertainty, and the warnings that go with it."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ofdmloc._fuse.estimate import Caution, Estimate, Problem
 from ofdmloc._model.layout import Layout
+from ofdmloc._model.sharing import loaded
 from ofdmloc._model.types import RealArray
 
 _FALSE_ALARM_RATE = 1e-3
@@ -26,8 +27,7 @@ _NO_SIGNAL = Caution(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
+class Verdict(NamedTuple):
     """Attributes:
     covariance: (dimensions, dimensions) of the position's error.
     alternatives: other points that fit as well.
@@ -110,9 +110,7 @@ def _independent_trials(layout: Layout) -> float:
 @lru_cache(maxsize=256)
 def _noise_ceiling(nodes: int, trials: float) -> float:
     """Under noise alone, the strength at one point is a sum of `nodes` unit exponentials."""
-    from scipy.special import gammainccinv
-
-    return float(gammainccinv(nodes, _FALSE_ALARM_RATE / trials))
+    return float(loaded("scipy.special").gammainccinv(nodes, _FALSE_ALARM_RATE / trials))
 
 
 @lru_cache(maxsize=64)
@@ -133,6 +131,9 @@ def _mirror_image(point: RealArray, problem: Problem, uncertainty_m: float) -> R
     if thickness_m > _FLAT_CELLS * layout.resolution_m:
         return None
     height = float(point[:dimensions] @ normal) - offset
+    # Among nodes that are not truly flat, a fix that is near their middle is only its own image.
+    if 2 * abs(height) < _SIGMAS * uncertainty_m < thickness_m:
+        return None
     image = point.copy()
     image[:dimensions] -= 2 * height * normal
     if np.abs(image[:dimensions]).max() > layout.scene_radius_m:

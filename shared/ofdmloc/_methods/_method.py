@@ -2,15 +2,15 @@
 
 import pkgutil
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, cast
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
-from ofdmloc._model.sharing import off_the_clock
+from ofdmloc._model.sharing import loaded, off_the_clock
 from ofdmloc._report.evidence import Evidence, Samples, Sums
 from ofdmloc._report.transports import TRANSPORTS, Transport
 
@@ -101,12 +101,8 @@ class Method:
         ]
         decided = [item.decisions for item in reduced if isinstance(item, Sums)]
         decisions = tuple(symbols for symbols in decided if symbols is not None)
-        estimate = _by_correlation()(reduced, problem, exact=self.decisions is None)
-        return replace(estimate, decisions=decisions) if decisions else estimate
-
-
-@cache
-def _by_correlation() -> Callable[..., Estimate]:
-    with off_the_clock():
-        from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
-    return estimate_by_correlation
+        search = loaded("ofdmloc._fuse.search.by_correlation")
+        estimate: Estimate = search.estimate_by_correlation(
+            reduced, problem, exact=self.decisions is None
+        )
+        return estimate._replace(decisions=decisions) if decisions else estimate

@@ -1,7 +1,6 @@
 """`hdd_centr` and `sdd_centr`: the CPU decides the data from every node's samples."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.search.by_correlation import estimate_by_correlation
@@ -21,4 +20,4 @@ def _estimate(nodes: Sequence[Samples], problem: Problem, *, hard: bool) -> Esti
     sums = decided_sums(nodes, problem.layout, problem.plan, hard=hard)
     shared = sums[0].decisions
     estimate = estimate_by_correlation(sums, problem)
-    return replace(estimate, decisions=() if shared is None else (shared,))
+    return estimate._replace(decisions=() if shared is None else (shared,))

@@ -1,7 +1,6 @@
 """`first_path`: each node's earliest path, from pilots and data, fused robustly."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,4 +29,4 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
         for row, node in zip(steering, nodes, strict=True)
     )
     anywhere = sum(span.pilot_strength for span in spans)
-    return replace(fused, strength=max(float(at_the_fix), anywhere))
+    return fused._replace(strength=max(float(at_the_fix), anywhere))

@@ -56,7 +56,9 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
     sums = np.array([node.pilot_sums for node in nodes], np.complex128)
     pilots = SumPowers(sums, energies, problem)
     point = paper_search(score, problem, pilots.anchors[0])
-    strength = pilots.strength(problem.ranges_m(point[None])[0])
+    strength = float(
+        np.abs(pilots.correlate(problem.ranges_at(point))[1][:, 0]) ** 2 @ (1 / energies)
+    )
     return Estimate(point, _covariance(score, point, problem), strength, score)
 
 

@@ -1,7 +1,6 @@
 """`robust`: the paper's model where the frame bears it out, and else as few premises as will fit."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ofdmloc._fuse.check.checking import with_findings, with_symbols
 from ofdmloc._fuse.check.examining import examine
@@ -23,4 +22,4 @@ def estimate(nodes: Sequence[Samples], problem: Problem) -> Estimate:
         if not findings.suspect:
             return with_findings(joint, findings, problem)
         mended = with_symbols(mend(nodes, problem), findings, joint, problem)
-    return replace(mended.estimate, cautions=mended.cautions(mended=True))
+    return mended.estimate._replace(cautions=mended.cautions(mended=True))

@@ -81,7 +81,15 @@ class Layout:
         return isinstance(other, Layout) and self._content == other._content
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         return hash(self._content)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Bytes hash differently in each process."""
+        return {key: value for key, value in vars(self).items() if key != "_hash"}
 
     @cached_property
     def _content(self) -> tuple[Hashable, ...]:
@@ -140,7 +148,7 @@ class Layout:
     def index_span(self) -> int:
         return int(self.index_offsets.max()) + 1
 
-    @property
+    @cached_property
     def period_m(self) -> float:
         """The range after which every subcarrier's phase repeats."""
         return SPEED_OF_LIGHT_M_S / self.subcarrier_spacing_hz
@@ -151,7 +159,7 @@ class Layout:
         piloted = self.subcarrier_indices[self.pilot_energies > 0]
         return self.period_m / int(np.gcd.reduce(piloted - piloted[0]))
 
-    @property
+    @cached_property
     def resolution_m(self) -> float:
         """c / B."""
         return self.period_m / self.index_span
@@ -183,6 +191,16 @@ class Layout:
         """
         center = self.index_offsets @ self.pilot_energies / self.pilot_energy
         return np.asarray(2 * np.pi / self.period_m * (self.index_offsets - center))
+
+    @cached_property
+    def band(self) -> tuple[IntArray, RealArray, float]:
+        """`index_offsets`, `wavenumbers`, and the wavenumber of one offset: for the kernels."""
+        return self.index_offsets, self.wavenumbers, 2 * np.pi / self.period_m
+
+    @cached_property
+    def mirrored_bins(self) -> IntArray:
+        """(Q,) counted down from the middle of the band: where an FFT takes each subcarrier."""
+        return self.index_span // 2 - self.index_offsets
 
     @cached_property
     def mean_square_wavenumber(self) -> float:

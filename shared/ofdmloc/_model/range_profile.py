@@ -3,6 +3,7 @@
 import numpy as np
 
 from ofdmloc._model.layout import Layout
+from ofdmloc._model.sharing import loaded
 from ofdmloc._model.types import ComplexArray, IntArray
 
 
@@ -13,7 +14,7 @@ def table_size(layout: Layout, oversampling: int = 8) -> int:
 
 def table_bins(layout: Layout) -> IntArray:
     """(Q,) the subcarriers counted from the middle of the band, so that tables vary slowly."""
-    return layout.index_offsets - layout.index_span // 2
+    return -layout.mirrored_bins
 
 
 def correlation_table(sums: ComplexArray, layout: Layout, oversampling: int = 8) -> ComplexArray:
@@ -22,13 +23,12 @@ def correlation_table(sums: ComplexArray, layout: Layout, oversampling: int = 8)
     Phases are those of `table_bins`, which differ from the layout's wavenumbers by a constant.
     """
     spectrum = np.zeros((*sums.shape[:-1], table_size(layout, oversampling)), np.complex64)
-    spectrum[..., table_bins(layout)] = sums
+    spectrum[..., layout.mirrored_bins] = sums
     if sums.ndim == 1:
-        return np.fft.ifft(spectrum, norm="forward")
+        return np.fft.fft(spectrum)
     # SciPy is faster on many rows. A node has one, and so never loads it.
-    from scipy.fft import ifft
-
-    return np.asarray(ifft(spectrum, norm="forward", overwrite_x=True))
+    table: ComplexArray = loaded("scipy.fftpack").fft(spectrum, overwrite_x=True)
+    return table
 
 
 def strongest_path(

@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import cache, wraps
+from importlib import import_module
 from time import perf_counter
 from typing import Any, TypeVar, cast
 
@@ -64,3 +65,10 @@ def shared(function: _Function) -> _Function:
         return result
 
     return cast(_Function, once)
+
+
+@cache
+def loaded(module: str) -> Any:
+    """A module that is slow to import, and that only some fixes need."""
+    with off_the_clock():
+        return import_module(module)

@@ -1,8 +1,8 @@
 """A few numbers on how well one path explains a node's pilots. A summary ships them for the check."""
 
 import struct
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _LARGEST_HALF = 65_000.0
 _LARGEST = 1e36
 
 
-@dataclass(frozen=True, eq=False)
-class Soundings:
+class Soundings(NamedTuple):
     """The pilots of N nodes with a range undone, as polynomials in frequency. Noise has variance 1.
 
     Attributes:
@@ -34,27 +33,25 @@ class Soundings:
 
     @staticmethod
     def joined(parts: "list[Soundings]") -> "Soundings":
-        return Soundings(
-            *map(np.concatenate, zip(*(vars(one).values() for one in parts), strict=True))
-        )
+        return Soundings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @lru_cache(maxsize=8)
-def _polynomials(layout: Layout) -> tuple[ComplexArray, RealArray]:
-    """(Q, TERMS) orthonormal under the noise of the pilot sums, and (Q,) its inverse variance."""
+def polynomials(layout: Layout) -> tuple[RealArray, RealArray]:
+    """(TERMS, Q) orthonormal under the noise of the pilot sums, and (Q,) its inverse variance."""
     piloted, norms = layout.pilot_energies > 0, layout.pilot_norms[:, None]
     count = min(TERMS, np.count_nonzero(piloted))
     powers = np.vander(layout.wavenumbers * layout.resolution_m, count, increasing=True)
     orthonormal, triangle = np.linalg.qr(powers * norms * piloted[:, None])
-    basis = np.zeros((layout.subcarriers, TERMS), complex)
-    basis[:, :count] = orthonormal * np.sign(triangle.diagonal()) / norms
+    basis = np.zeros((TERMS, layout.subcarriers))
+    basis[:count] = (orthonormal * np.sign(triangle.diagonal()) / norms).T
     return basis, piloted / layout.pilot_norms**2
 
 
 def sound(aligned: ComplexArray, ranges_m: RealArray, layout: Layout) -> Soundings:
     """Of (N, Q) pilot sums with unit noise, from which those ranges have been taken out."""
-    basis, precisions = _polynomials(layout)
-    terms = aligned @ basis
+    basis, precisions = polynomials(layout)
+    terms = aligned @ basis.T
     leftovers = np.abs(aligned) ** 2 @ precisions - np.vecdot(terms, terms).real
     return Soundings(ranges_m, terms, leftovers)
 

@@ -5,15 +5,18 @@ the signal, which is the same at every node, is no misfit.
 """
 
 import math
-from dataclasses import dataclass
+from functools import lru_cache
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.agreement import misfits, unexplained
+from ofdmloc._fuse.kernels.agreement import fit_to_data
+from ofdmloc._fuse.kernels.consistency import joined, shapes_of, sound_at
 from ofdmloc._fuse.search.stack import Stack
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.types import BoolArray, ComplexArray, RealArray
-from ofdmloc._report.sounding import TERMS, Soundings, sound
+from ofdmloc._report.sounding import TERMS, Soundings, polynomials
 
 # Standard deviations past which a test fails: by chance, once in 30,000 frames.
 _SIGMAS = 4.0
@@ -39,8 +42,7 @@ def noise_ceiling(layout: Layout) -> float:
     return math.log(4e4 * layout.index_span)
 
 
-@dataclass(frozen=True, eq=False)
-class PilotFit:
+class PilotFit(NamedTuple):
     """Attributes:
     strengths: (N,) each path's nats.
     errors_m, weights: (N,) how much longer each range is than the one undone, and its information.
@@ -59,38 +61,32 @@ class PilotFit:
     scatter: float
 
 
+@lru_cache(maxsize=8)
+def _everyone(nodes: int) -> BoolArray:
+    return np.ones(nodes, bool)
+
+
 def fit_pilots(
     soundings: Soundings, layout: Layout, coarseness: float = 0.0, among: BoolArray | None = None
 ) -> PilotFit:
     """among: the nodes that count, if not all."""
-    turned = soundings.terms * (soundings.terms[:, :1].conj() + _TINY)
-    strengths = turned[:, 0].real + _TINY
-    amplitudes = np.sqrt(strengths)
-    shapes = turned[:, 1:].view(float) / amplitudes[:, None]
-    sharpness = layout.mean_square_wavenumber
-    errors_m = shapes[:, 1] / (amplitudes * -math.sqrt(sharpness))
-    shapes[:, 1] = 0
-    counted, leftovers = strengths, soundings.leftovers
-    if among is not None:
-        shapes, amplitudes, counted, leftovers = (
-            part[among] for part in (shapes, amplitudes, strengths, leftovers)
-        )
-
-    nodes, piloted = len(shapes), layout.piloted_subcarriers
-    rest, terms = max(piloted - TERMS, 1), 2 * min(TERMS, piloted) - 3
-    pairs = list(zip(leftovers.tolist(), counted.tolist(), strict=True))
-    strength = sum(counted.tolist()) + _TINY
-    # A quantizer's error on a smooth channel is smooth too, and can gather in a few terms.
-    level = sorted(pairs)[nodes // 2][0] / rest if nodes else 1.0
-    noise = min(max(level, 1.0), 2.0)
-    noise += coarseness**2 * piloted / 8 + _ROUNDING * strength
-    common = amplitudes @ shapes
-    shared = 2 * float(common @ common) / (strength * noise)
-    whole = 2 * float(np.vdot(shapes, shapes)) / noise
-
+    sharpness, piloted = layout.mean_square_wavenumber, layout.piloted_subcarriers
+    among = _everyone(len(soundings.terms)) if among is None else among
+    strengths, errors_m, whole, shared = shapes_of(soundings.terms, among, sharpness)
+    rows = zip(soundings.leftovers.tolist(), strengths.tolist(), strict=True)
+    pairs = sorted(compress(rows, among.tolist()))
+    nodes, rest, terms = len(pairs), max(piloted - TERMS, 1), 2 * min(TERMS, piloted) - 3
     doubt = rest * _NOISE_DOUBT + (_SIGMAS + 1) * math.sqrt(rest) + 8
-    filtered = min((max(left - rest + doubt, 0) / own for left, own in pairs), default=0.0)
-    excess = max(((left - rest - doubt) / own - _ROUNDING for left, own in pairs), default=0.0)
+    noise = min(max(pairs[nodes // 2][0] / rest, 1.0), 2.0) if nodes else 1.0
+    # A quantizer's error on a smooth channel is smooth too, and can gather in a few terms.
+    noise += coarseness**2 * piloted / 8 + _ROUNDING * sum([own for _, own in pairs])
+    whole, shared = 2 * whole / noise, 2 * shared / noise
+
+    # As shares of a path: the most that is surely left of any, and the most that may be left of all.
+    excess = filtered = 0.0
+    if nodes and pairs[-1][0] > rest + doubt:
+        excess = max((left - rest - doubt) / own - _ROUNDING for left, own in pairs)
+        filtered = min(max(left - rest + doubt, 0) / own for left, own in pairs)
     return PilotFit(
         soundings,
         strengths,
@@ -103,8 +99,7 @@ def fit_pilots(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class DataFit:
+class DataFit(NamedTuple):
     """See `kernels.agreement` for the arrays.
 
     Attributes:
@@ -131,11 +126,9 @@ class DataFit:
 
 
 def fit_data(stack: Stack, steering: ComplexArray, gains: ComplexArray) -> DataFit:
-    direction = gains / math.sqrt(np.vdot(gains, gains).real + _TINY)
     slots, others = stack.slots, len(gains) - 1
-    sums = unexplained(stack.tiles, steering, direction)
-    better, errors_m, information, shape, drift, left, heard = misfits(
-        *sums, direction, slots.by_subcarrier, stack.problem.layout.wavenumbers
+    direction, sums, (better, errors_m, information, shape, drift, left, heard) = fit_to_data(
+        stack.tiles, steering, gains, slots.by_subcarrier, stack.problem.layout.wavenumbers
     )
     bands, symbols = slots.shape
     level = left / (others * (slots.count - bands)) if slots.count > bands else 1.0
@@ -163,8 +156,7 @@ def fit_data(stack: Stack, steering: ComplexArray, gains: ComplexArray) -> DataF
     )
 
 
-@dataclass(frozen=True, eq=False)
-class OnePath:
+class OnePath(NamedTuple):
     """Attributes:
     ranges_m, weights: (N,) each node's own range, and the information on it.
     common_variance_m2: of a further error that all share, as the data gives only differences.
@@ -184,18 +176,12 @@ def from_pilots(pilots: PilotFit) -> OnePath:
 def fit_one_path(stack: Stack, ranges_m: RealArray, gains: ComplexArray | None = None) -> OnePath:
     """Linear around these (N,) ranges and gains; by default the gains of the pilots there."""
     layout = stack.problem.layout
-    steering, correlations = stack.pilots.correlate(ranges_m)
-    soundings = sound(stack.white_sums * steering, ranges_m, layout)
-    pilots = fit_pilots(soundings, layout, stack.coarseness[0])
+    steering, terms, leftovers, own_gains = sound_at(
+        stack.white_sums, ranges_m, layout.band, *polynomials(layout), stack.energies
+    )
+    pilots = fit_pilots(Soundings(ranges_m, terms, leftovers), layout, stack.coarseness[0])
     if stack.slots.shape[0] < 2 or len(ranges_m) < 2:
         return from_pilots(pilots)
-    data = fit_data(
-        stack, steering, correlations[:, 0] / stack.energies if gains is None else gains
-    )
-    weights, anchored = pilots.weights + data.weights, sum(pilots.weights.tolist())
-    shared_m = float(pilots.weights @ pilots.errors_m) / anchored
-    errors_m = (
-        pilots.weights * pilots.errors_m + data.weights * (data.errors_m + shared_m)
-    ) / weights
-    common_m2 = max(1 / anchored - 1 / sum(weights.tolist()), 0.0)
-    return OnePath(pilots, data, ranges_m + errors_m, weights, common_m2)
+    data = fit_data(stack, steering, own_gains if gains is None else gains)
+    both = (pilots.errors_m, pilots.weights, data.errors_m, data.weights)
+    return OnePath(pilots, data, *joined(ranges_m, *both))

@@ -34,7 +34,7 @@ def checked(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
     if not findings.disagreement_m or len(estimate.cautions) > told:
         return estimate
     caution = causes.disagreement(findings.disagreement_m).caution(mended=False)
-    return replace(estimate, cautions=(*estimate.cautions, caution))
+    return estimate._replace(cautions=(*estimate.cautions, caution))
 
 
 def with_symbols(mended: Mended, findings: Findings, tested: Estimate, problem: Problem) -> Mended:
@@ -50,8 +50,7 @@ def with_findings(estimate: Estimate, findings: Findings, problem: Problem) -> E
     """With its residuals, and a covariance that counts their scatter and the calibration's error."""
     weights = None if findings.fit is None else findings.fit.weights
     covariance = problem.with_clock_errors(estimate.covariance, estimate.point, weights)
-    return replace(
-        estimate,
+    return estimate._replace(
         covariance=covariance if findings.scatter == 1 else covariance * findings.scatter,
         peak_covariance=estimate.covariance,
         residuals_m=findings.residuals_m,
@@ -78,10 +77,9 @@ def _against(mended: Mended, estimate: Estimate, problem: Problem) -> Estimate:
     elif better.strength and not cautions and _apart(estimate, better, problem):
         cautions = (causes.elsewhere(better.point, problem.layout),)
     if not cautions:
-        return replace(estimate, alternatives=alternatives)
+        return estimate._replace(alternatives=alternatives)
     own = estimate.covariance if estimate.peak_covariance is None else estimate.peak_covariance
-    return replace(
-        estimate,
+    return estimate._replace(
         covariance=max(
             own,
             better.covariance + np.outer(offset, offset),

@@ -1,9 +1,9 @@
 """The quick tests that every fix gets, at its own position."""
 
 import math
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,16 +18,16 @@ from ofdmloc._fuse.arrivals.one_path import (
 from ofdmloc._fuse.check import causes
 from ofdmloc._fuse.check.causes import Cause
 from ofdmloc._fuse.estimate import Estimate, Problem, split_covariance
-from ofdmloc._fuse.kernels.agreement import disagreement
+from ofdmloc._fuse.kernels.consistency import disagreement
 from ofdmloc._fuse.search.stack import Stack, stack_of
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Evidence, Samples
 from ofdmloc._report.sounding import Soundings
 
-# Ranges that disagree this much give a warning, by chance once in 2,000 frames. From once in 20,
+# Ranges that disagree this much give a warning, by chance once in 2,000 frames. From once in 10,
 # the uncertainty grows with their scatter, since a fault may hide just under the warning.
 _RANGE_SIGMAS = 3.3
-_STRETCH_SIGMAS = 1.65
+_STRETCH_SIGMAS = 1.28
 _FAR_SIGMAS = 4.0
 # A node is faint under this many nats, and deaf if free space promises it far more than that.
 _FAINT_NATS = 9.0
@@ -39,8 +39,7 @@ _CONSTELLATION_NATS_PER_SLOT = 0.02
 _VALUE_BLUR = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
+class Findings(NamedTuple):
     """Attributes:
     suspect: some test failed.
     scatter: the variance of the ranges' disagreement over that of noise, if it is unusual; else 1.
@@ -84,9 +83,9 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
         suspect |= _any_faint(pilots.strengths, faint_nats, estimate.point, ranges_m, problem)
         if data is not None:
             suspect |= data.unlike or data.drifting or data.noise > _NOISIER_THAN_STATED
-    scatter, size_m = max(
-        (_scatter(estimate, problem, *test) for test in tests), default=(1.0, 0.0)
-    )
+    results = [_scatter(estimate, problem, *test) for test in tests]
+    # The first ranges are the finer, so a near miss of the others' says nothing more.
+    scatter, size_m = max([(1.0, 0.0), *results[:1], *[one for one in results[1:] if one[1]]])
     own_m = residuals_m if estimate.residuals_m is None else estimate.residuals_m
     # With no range to spare, an unknown transmit time can leave two places that fit exactly.
     suspect |= size_m > 0 or (not layout.transmit_time_known and len(ranges_m) <= layout.unknowns)
@@ -127,8 +126,10 @@ def _scatter(
     unusual = sigmas(squares, freedom)
     if not unusual > _STRETCH_SIGMAS:
         return 1.0, 0.0
-    size_m = math.sqrt(squares / freedom * len(weights) / weights.sum())
-    return squares / freedom, size_m if unusual > _RANGE_SIGMAS else 0.0
+    if unusual < _RANGE_SIGMAS:
+        belief = (unusual - _STRETCH_SIGMAS) / (_RANGE_SIGMAS - _STRETCH_SIGMAS)
+        return 1 + belief * (squares / freedom - 1), 0.0
+    return squares / freedom, math.sqrt(squares / freedom * len(weights) / weights.sum())
 
 
 def _any_faint(
@@ -151,9 +152,10 @@ def _misdescribed(estimate: Estimate, fit: OnePath, stack: Stack) -> Cause | Non
     if estimate.likelihood is None or fit.data is None:
         return None
     slots, heard = stack.slots.count, fit.data.heard
-    strength = sum(fit.pilots.strengths.tolist())
+    strengths = fit.pilots.strengths.tolist()
+    strength = sum(strengths)
     snr = (
-        float(fit.pilots.strengths @ (1 / stack.energies))
+        sum(map(operator.truediv, strengths, stack.energies.tolist()))
         * stack.problem.layout.constellation.mean_energy
     )
     found = max(heard / slots - 1, 1e-30)

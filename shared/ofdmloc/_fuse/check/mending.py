@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,8 +54,7 @@ def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
     strength = float(hearing.fit.pilots.strengths.sum()) - len(own_m) * math.log(
         2 * layout.index_span
     )
-    estimate = replace(
-        fit.estimate,
+    estimate = fit.estimate._replace(
         strength=max(strength, 0.0) if anyone else 0.0,
         score=score,
         self_checked=True,

@@ -6,17 +6,18 @@ If the model holds, e is noise that does not depend on x, so any correlation of 
 across the band a wrong range or an echo, and over time a drifting phase.
 """
 
+import math
+
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import kernel
+from ofdmloc._fuse.kernels.compile import helper, kernel
 from ofdmloc._fuse.kernels.data_term import add_to, aligned_rows, combine, fill_combiner
 from ofdmloc._fuse.kernels.simd import LANES, filled, load, store, total
-from ofdmloc._fuse.kernels.step import eliminate, place, substitute
 from ofdmloc._model.types import ComplexArray, RealArray
 
 
-@kernel
-def unexplained(
+@helper
+def _unexplained(
     tiles: RealArray, steering: ComplexArray, direction: ComplexArray
 ) -> tuple[ComplexArray, RealArray, ComplexArray, RealArray]:
     """Args:
@@ -83,8 +84,8 @@ def unexplained(
     return across, energies, along, symbol_energies
 
 
-@kernel
-def misfits(
+@helper
+def _misfits(
     across: ComplexArray,
     energies: RealArray,
     along: ComplexArray,
@@ -93,7 +94,7 @@ def misfits(
     counts: RealArray,
     wavenumbers: RealArray,
 ) -> tuple[ComplexArray, RealArray, RealArray, float, float, float, float]:
-    """Fit a gain and a range to each node's share of what `unexplained` gave, and sum up the rest.
+    """Fit a gain and a range to each node's share of what `_unexplained` gave, and sum up the rest.
 
     With V the energy of x on a subcarrier, `across` has the variance V, and the mean T (a + b k) if
     u is off by a + b k, where T = V - counts is the signal's energy.
@@ -147,42 +148,26 @@ def misfits(
 
 
 @kernel
-def disagreement(
-    point: RealArray,
-    nodes: RealArray,
-    residuals: RealArray,
-    weights: RealArray,
-    offset_weight: float,
-) -> tuple[float, float, float]:
-    """Least squares on the (N,) residuals of the ranges, linear around the point.
-
-    Returns:
-        The chi-squared that no move of the point explains; the squared length of the best move; and
-        the variance of that move along the direction that it takes.
-    """
-    count, dimensions = len(nodes), nodes.shape[1] - 1
-    size = dimensions + 1
-    ranges, slopes = np.empty(count), np.empty((count, size))
-    place(point, nodes, ranges, slopes)
-    matrix, vector, move = np.zeros((size, size)), np.zeros(size), np.empty(size)
-    squares = ridge = 0.0
-    for node in range(count):
-        slopes[node, dimensions] = 1.0
-        squares += weights[node] * residuals[node] ** 2
-        ridge += 1e-13 * weights[node]
-        for row in range(size):
-            vector[row] += weights[node] * residuals[node] * slopes[node, row]
-            for column in range(size):
-                matrix[row, column] += weights[node] * slopes[node, row] * slopes[node, column]
-    for row in range(size):
-        matrix[row, row] += ridge + (offset_weight if row == dimensions else 0.0)
-    eliminate(matrix, vector, 0)
-    substitute(matrix, vector, move, 0)
-    length = gain = 0.0
-    for row in range(size):
-        explained = vector[row] ** 2 / matrix[row, row]
-        squares -= explained
-        if row < dimensions:
-            length += move[row] ** 2
-            gain += explained
-    return squares, length, length / (gain + 1e-300)
+def fit_to_data(
+    tiles: RealArray,
+    steering: ComplexArray,
+    gains: ComplexArray,
+    counts: RealArray,
+    wavenumbers: RealArray,
+) -> tuple[
+    ComplexArray,
+    tuple[ComplexArray, RealArray, ComplexArray, RealArray],
+    tuple[ComplexArray, RealArray, RealArray, float, float, float, float],
+]:
+    """u for these gains, what `_unexplained` gives for it, and what `_misfits` makes of that."""
+    direction, power = np.empty(len(gains), np.complex128), 1e-30
+    for gain in gains:
+        power += gain.real**2 + gain.imag**2
+    for node in range(len(gains)):
+        direction[node] = gains[node] * (1 / math.sqrt(power))
+    sums = _unexplained(tiles, steering, direction)
+    return (
+        direction,
+        sums,
+        _misfits(sums[0], sums[1], sums[2], sums[3], direction, counts, wavenumbers),
+    )

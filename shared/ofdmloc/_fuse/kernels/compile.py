@@ -1,21 +1,32 @@
 """How kernels are compiled and cached."""
 
+import copy
+import gc
 import hashlib
+import logging
 import os
 import stat
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, codegen, compiler
+
+from ofdmloc._model.sharing import off_the_clock
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Serial and without the GIL, so that threads run fixes side by side. No assumption that numbers
 # are finite, and a division by zero gives infinity as in NumPy.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def _sources_digest() -> str:
@@ -24,6 +35,8 @@ def _sources_digest() -> str:
 
 
 _DIGEST = _sources_digest()
+# The shortcuts below override private methods. Any other release compiles in its own, slower way.
+_KNOWN_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
 def _private_temporary_folder() -> str | None:
@@ -46,24 +59,102 @@ def _cache_for(function: Callable[..., Any]) -> Any:
         return caching.FunctionCache(function)
     except RuntimeError:
         fallback = _private_temporary_folder()
-    if fallback is None or fallback == numba.config.CACHE_DIR:
-        return caching.NullCache()
+        if fallback is None or fallback == numba.config.CACHE_DIR:
+            raise
     numba.config.CACHE_DIR = fallback
     return _cache_for(function)
 
 
+class _Quick(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """numba optimizes each function, then the whole again. The second alone gives the same code."""
+
+    def _optimize_functions(self, module: object) -> None:
+        pass
+
+
+class _LinkedOnly(_Quick):
+    """A helper runs only inside kernels, and is optimized and turned into machine code there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """With no machine code there is no place for the function's Python environment either."""
+        generator = copy.copy(self._codegen)
+        generator.set_env = lambda name, environment: None
+        return generator
+
+
+class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    library_class: type = _Quick
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        _announce()
+        if _KNOWN_NUMBA:
+            generator = self.state.targetctx.codegen()
+            library = self.library_class(generator, function.__qualname__)
+            library.enable_object_caching()
+            self.state.library = library
+        return super().compile_extra(function)
+
+
+class _HelperCompiler(_KernelCompiler):
+    library_class = _LinkedOnly
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("ofdmloc").warning(
+        "Compiling for this machine, which takes some seconds. The result is kept."
+    )
+
+
+def _unhurried(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Compiling or loading is no part of a fix's time. Its many objects need no collecting yet."""
+
+    def wrapped(signature: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            with off_the_clock():
+                return compile_for(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    return wrapped
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, and keep the result on disk wherever that is possible."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = cache = _cache_for(function)
-    index = getattr(cache, "_cache_file", None)
-    if index is not None:
+    """For Python to call: compiled on first use, and kept on disk wherever that is possible.
+
+    `kernel(a_helper)` lets Python call that too.
+    """
+    function = getattr(function, "py_func", function)
+    dispatcher = numba.njit(pipeline_class=_KernelCompiler, **_OPTIONS)(function)
+    dispatcher.compile = _unhurried(dispatcher.compile)
+    try:
+        store = _cache_for(function)
         # numba watches only the function's own file, but kernels take in code from each other.
-        index._source_stamp = _DIGEST
+        if hasattr(store._cache_file, "_source_stamp") and hasattr(dispatcher, "_cache"):
+            store._cache_file._source_stamp, dispatcher._cache = _DIGEST, store
+    except (AttributeError, RuntimeError):
+        pass  # Then it is compiled in every process, which is slow but never stale.
     return cast(_Function, dispatcher)
 
 
-def helper(function: _Function) -> _Function:
-    """Compile as part of each kernel that calls it."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(forceinline=True, **options)(function))
+HELPER_OPTIONS = {**_OPTIONS, "pipeline_class": _HelperCompiler, "no_cpython_wrapper": True}
+
+
+def helper(function: _Function, *, inline: bool = False) -> _Function:
+    """For kernels to call: compiled as part of each."""
+    return cast(_Function, numba.njit(forceinline=inline, **HELPER_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper in an inner loop, whose values have to stay in registers."""
+    return helper(function, inline=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.compile import helper, inlined, kernel
 from ofdmloc._fuse.kernels.posterior import level_weights, listed_posterior, qam_posterior
 from ofdmloc._fuse.kernels.simd import (
     LANES,
@@ -43,7 +43,7 @@ def fill_tiles(tiles: RealArray, node: int, samples: RealArray, used: RealArray)
             store(tiles, target + 1, weight * odd_lanes(low, high))
 
 
-@helper
+@inlined
 def _correlate(left: RealArray, left_row: int, right: RealArray, right_row: int, count: int) -> Any:
     """Sum of left * conj(right) over `count` symbols."""
     real = imaginary = real_rest = imaginary_rest = filled(left, 0.0)
@@ -72,7 +72,7 @@ def cross_products(tiles: RealArray, pairs: IntArray) -> RealArray:
     return products
 
 
-@helper
+@inlined
 def aligned_rows(rows: int, like: RealArray) -> RealArray:
     """Scratch whose rows do not straddle cache lines."""
     spare = np.empty((rows + 1) * LANES, like.dtype)
@@ -80,7 +80,7 @@ def aligned_rows(rows: int, like: RealArray) -> RealArray:
     return spare[skip : skip + rows * LANES]
 
 
-@helper
+@inlined
 def fill_combiner(
     combiner: RealArray, steering: ComplexArray, gains: ComplexArray, scale: float, first: int
 ) -> None:
@@ -95,7 +95,7 @@ def fill_combiner(
             combiner[(2 * node + 1) * LANES + lane] = weight.imag
 
 
-@helper
+@inlined
 def combine(tiles: RealArray, block: int, combiner: RealArray, combined: RealArray) -> None:
     """Two rows for each symbol: the sum over the nodes of combiner times sample."""
     nodes, symbols = tiles.shape[1:3]
@@ -113,12 +113,12 @@ def combine(tiles: RealArray, block: int, combiner: RealArray, combined: RealArr
         store(combined, 2 * symbol + 1, imaginary + imaginary_rest)
 
 
-@helper
+@inlined
 def add_to(array: RealArray, row: int, value: Any) -> None:
     store(array, row, load(array, row) + value)
 
 
-@helper
+@inlined
 def _accumulate(
     posterior: Any, weight: Any, symbol: int, combined: RealArray, means: RealArray, sums: RealArray
 ) -> None:
@@ -138,7 +138,7 @@ def _accumulate(
     add_to(sums, TURNED, weight * turned)
 
 
-@kernel
+@helper
 def data_term(
     tiles: RealArray,
     slots: RealArray,

@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.compile import helper, inlined, kernel
+from ofdmloc._fuse.kernels.simd import LANES, filled, greatest, load, maximum
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
 
-@kernel
+@helper
 def _row_ranges(
     row: int, nodes: RealArray, axis: RealArray, anchor: int, anchor_m: float, ranges: RealArray
 ) -> None:
@@ -34,7 +35,7 @@ def _row_ranges(
                 ranges[node, column] += delay
 
 
-@helper
+@inlined
 def _entries(place: float, size: int) -> tuple[np.uintp, np.uintp, np.float32]:
     below = np.floor(place)
     entry = int(below)
@@ -71,7 +72,7 @@ def power_scores(
     return scores
 
 
-@helper
+@inlined
 def _read(tables: ComplexArray, row: int, place: float) -> complex:
     below, above, past = _entries(place, tables.shape[1])
     low, high = tables[row, below], tables[row, above]
@@ -187,7 +188,7 @@ def gaussian_scores(
     return scores
 
 
-@helper
+@inlined
 def _is_summit(scores: RealArray, index: int, side: int, layers: int) -> bool:
     x, y, z = index // (side * side), index // side % side, index % side
     for near_x in range(max(x - 1, 0), min(x + 2, layers)):
@@ -250,16 +251,14 @@ def lobes(
 @kernel
 def table_powers(tables: ComplexArray) -> tuple[RealArray, RealArray]:
     """The squared magnitudes of (N, size) tables, and each one's greatest."""
-    powers, peaks = np.empty(tables.shape, np.float32), np.empty(len(tables))
-    # Floats that are not negative sort as their bits do, and an integer maximum is vectorized.
-    bits, top = powers.view(np.int32), np.empty(1, np.int32)
-    for node in range(len(tables)):
-        for entry in range(tables.shape[1]):
+    count, size = tables.shape
+    powers, peaks = np.empty((count, size), np.float32), np.empty(count)
+    for node in range(count):
+        for entry in range(size):
             value = tables[node, entry]
             powers[node, entry] = value.real * value.real + value.imag * value.imag
-        greatest = np.int32(0)
-        for entry in range(tables.shape[1]):
-            greatest = max(greatest, bits[node, entry])
-        top[0] = greatest
-        peaks[node] = top.view(np.float32)[0]
+        highest = filled(powers, 0.0)
+        for row in range(node * size // LANES, (node + 1) * size // LANES):
+            highest = maximum(highest, load(powers, row))
+        peaks[node] = greatest(highest)
     return powers, peaks

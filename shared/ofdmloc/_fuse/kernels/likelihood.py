@@ -7,7 +7,7 @@ information that `data_term` measured.
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import ComplexArray, RealArray
 
 
@@ -47,7 +47,7 @@ def _fill_range_curvature(
         curvature[node, node] += 2 * own * (energies[node] * sharpness + moments[2])
 
 
-@kernel
+@helper
 def pilot_gain_terms(
     pilots: ComplexArray,
     data: ComplexArray,
@@ -55,6 +55,7 @@ def pilot_gain_terms(
     energies: RealArray,
     priors: RealArray,
     sharpness: float,
+    gains: ComplexArray,
 ) -> tuple[float, RealArray, RealArray, RealArray]:
     """The paper's objective, whose gains are the pilots' c(r) / energy.
 
@@ -67,11 +68,10 @@ def pilot_gain_terms(
         noise in those gains adds to each node's gradient.
     """
     nodes = len(pilots)
-    gains = np.empty(nodes, np.complex128)
     value, gradient, excess = 0.0, np.empty(nodes), np.empty(nodes)
     for node in range(nodes):
         level, slope = pilots[node, 0], pilots[node, 1]
-        gains[node] = gain = level * (1 / energies[node])
+        gain = gains[node]
         scale = 1 / (energies[node] + priors[node])
         value += scale * _power(level)
         pull = data[node, 0] - gain * moments[3]
@@ -86,7 +86,7 @@ def pilot_gain_terms(
     return value, gradient, curvature, excess
 
 
-@kernel
+@helper
 def free_gain_terms(
     pilots: ComplexArray,
     data: ComplexArray,

@@ -11,14 +11,14 @@ mean of s (real, imaginary), its variance, and the variance of Im(conj(s) t).
 import math
 from typing import Any
 
-from ofdmloc._fuse.kernels.compile import helper
+from ofdmloc._fuse.kernels.compile import inlined
 from ofdmloc._fuse.kernels.simd import exp2, filled, floor, keep_if_at_most, maximum, minimum
 from ofdmloc._model.types import RealArray
 
 _LOG2_E = 1 / math.log(2)
 
 
-@helper
+@inlined
 def level_weights(sharpness: float, side: int, weights: RealArray) -> int:
     """Fill weights[j] = exp(-4 a j (j - 1)) for the levels that matter; return how many do."""
     negligible = 14.0 if weights.itemsize == 4 else 36.0
@@ -33,7 +33,7 @@ def level_weights(sharpness: float, side: int, weights: RealArray) -> int:
     return steps
 
 
-@helper
+@inlined
 def _one_side(ratio: Any, room: Any, weights: RealArray, steps: int) -> Any:
     """Sums of 1, j and j^2 times weights[j] ratio^j, over the j <= room levels on one side."""
     value = keep_if_at_most(weights[steps], steps, room)
@@ -48,7 +48,7 @@ def _one_side(ratio: Any, room: Any, weights: RealArray, steps: int) -> Any:
     return value * ratio, first, first + 2.0 * ratio * ratio * bend
 
 
-@helper
+@inlined
 def _axis(x: Any, sharpness: float, side: int, weights: RealArray, steps: int) -> Any:
     """One axis of square QAM, in units of its odd levels k: the terms are exp(-a (k - x)^2).
 
@@ -69,7 +69,7 @@ def _axis(x: Any, sharpness: float, side: int, weights: RealArray, steps: int) -
     return nearest * (x + past), total, nearest + shift, variance
 
 
-@helper
+@inlined
 def qam_posterior(
     real: Any, imaginary: Any, power: float, side: int, weights: RealArray, steps: int
 ) -> Any:
@@ -89,7 +89,7 @@ def qam_posterior(
     )
 
 
-@helper
+@inlined
 def listed_posterior(real: Any, imaginary: Any, power: float, points: RealArray) -> Any:
     """MMLa: one term for each of the (M, 2) points."""
     zero = filled(points, 0.0)

@@ -4,9 +4,11 @@ import cmath
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
+# Each subcarrier's offset from the lowest, its wavenumber, and the wavenumber of one offset.
+Band = tuple[IntArray, RealArray, float]
 _FINE = 16
 # Off a peak the true curvature turns negative; a share of a peak's keeps steps finite.
 _LEAST_CURVATURE = 0.1
@@ -26,15 +28,15 @@ _QUINTIC = (
 )
 
 
-@kernel
+@helper
 def correlate(
-    sums: ComplexArray, ranges: RealArray, offsets: IntArray, wavenumbers: RealArray, step: float
+    sums: ComplexArray, ranges: RealArray, band: Band
 ) -> tuple[ComplexArray, ComplexArray]:
     """The (N, Q) steering exp(+1j k r), and (N, 3) each node's c(r), c'(r) and c''(r).
 
-    Wavenumbers are `step` apart, `offsets` from the lowest, so two short tables of powers replace
-    a sine and cosine for each subcarrier.
+    Wavenumbers are evenly spaced, so two short tables of powers replace a sine and cosine for each.
     """
+    offsets, wavenumbers, step = band
     nodes, subcarriers = sums.shape
     lowest = wavenumbers[0] - step * offsets[0]
     highest_offset = 0
@@ -72,36 +74,43 @@ def correlate(
 
 
 @helper
-def _summed(powers: RealArray, sharpness: float) -> tuple[float, RealArray, RealArray]:
-    """Value, gradient and curvature of the sum of (N, 3) powers and their two derivatives."""
-    nodes = len(powers)
-    value, gradient, curvature = 0.0, np.empty(nodes), np.zeros((nodes, nodes))
-    for node in range(nodes):
-        value += powers[node, 0]
-        gradient[node] = powers[node, 1]
-        least = _LEAST_CURVATURE * 2 * sharpness * abs(powers[node, 0])
-        curvature[node, node] = max(-powers[node, 2], least)
-    return value, gradient, curvature
-
-
-@kernel
-def power_terms(
-    correlations: ComplexArray, scale: float, sharpness: float
-) -> tuple[float, RealArray, RealArray]:
-    """Of scale * sum_n |c_n(r_n)|^2. `sharpness` is the mean square wavenumber."""
+def correlation_powers(correlations: ComplexArray, scale: float) -> RealArray:
+    """(N, 3) scale |c|^2 and its two derivatives in range, from those of c."""
     powers = np.empty((len(correlations), 3))
     for node in range(len(correlations)):
-        level = correlations[node, 0].conjugate()
-        slope = correlations[node, 1]
+        level, slope = correlations[node, 0].conjugate(), correlations[node, 1]
         powers[node, 0] = scale * (level.real**2 + level.imag**2)
         powers[node, 1] = 2 * scale * (level * slope).real
         powers[node, 2] = (
             2 * scale * (slope * slope.conjugate() + level * correlations[node, 2]).real
         )
-    return _summed(powers, sharpness)
+    return powers
 
 
-@kernel
+@helper
+def summed(
+    powers: RealArray, sharpness: float, noisiness: RealArray
+) -> tuple[float, RealArray, RealArray, RealArray, float]:
+    """The terms of an objective that is the sum of (N, 3) powers with their two derivatives.
+
+    Args:
+        sharpness: the mean square wavenumber.
+        noisiness: (N,) each power's noise over their mean. Wrong decisions make some noisier.
+    """
+    nodes = len(powers)
+    gradient, curvature, excess = np.empty(nodes), np.zeros((nodes, nodes)), np.empty(nodes)
+    value = strength = 0.0
+    for node in range(nodes):
+        value += powers[node, 0]
+        strength += powers[node, 0] / noisiness[node]
+        gradient[node] = powers[node, 1]
+        least = _LEAST_CURVATURE * 2 * sharpness * abs(powers[node, 0])
+        curvature[node, node] = max(-powers[node, 2], least)
+        excess[node] = curvature[node, node] * (noisiness[node] - 1)
+    return value, gradient, curvature, excess, strength
+
+
+@helper
 def spline_powers(coefficients: RealArray, knots: RealArray, ranges: RealArray) -> RealArray:
     """(N, 3) each node's quintic spline and its two derivatives; constant past its ends.
 
@@ -129,8 +138,3 @@ def spline_powers(coefficients: RealArray, knots: RealArray, ranges: RealArray) 
             powers[node, 1] = slope / spacing
             powers[node, 2] = 2 * bend / spacing**2
     return powers
-
-
-@kernel
-def spline_terms(powers: RealArray, sharpness: float) -> tuple[float, RealArray, RealArray]:
-    return _summed(powers, sharpness)

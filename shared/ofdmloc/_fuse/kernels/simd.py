@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
 # An instruction with no flags gets the kernel's, and reassociation would undo rounding tricks.
@@ -83,15 +83,18 @@ def _lanewise(emit: Callable[..., Any], arity: int) -> Any:
 
 
 def _define_operator(instruction: str, *operators: Callable[..., Any]) -> None:
-    apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED), 2)
+    def typer(a: Any, b: Any) -> Any:
+        return next((kind for kind in (a, b) if isinstance(kind, _Lanes)), None)
 
-    def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
-        if isinstance(a, _Lanes) or isinstance(b, _Lanes):
-            return lambda a, b: apply(a, b)
-        return None
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        operands = (_broadcast(context, builder, *pair, signature.return_type) for pair in pairs)
+        return getattr(builder, instruction)(*operands, flags=_FUSED)
 
     for symbol in operators:
-        overload(symbol, jit_options={"forceinline": True})(choose)
+        type_callable(symbol)(lambda context: typer)
+        for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(symbol, *kinds)(generate)
 
 
 _define_operator("fadd", operator.add, operator.iadd)
@@ -108,6 +111,10 @@ def _floor(builder: Any, vector: Any) -> Any:
 
 def _keep(builder: Any, value: Any, low: Any, high: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<=", low, high), value, _constant(value, 0.0))
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 def _exp2(builder: Any, power: Any) -> Any:
@@ -148,7 +155,7 @@ exp2 = _lanewise(_exp2, 1)
 mantissa = _lanewise(_mantissa, 1)
 exponent = _lanewise(_exponent, 1)
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
+maximum = _lanewise(_larger, 2)
 # keep_if_at_most(value, low, high) is value where low <= high, and 0 elsewhere.
 keep_if_at_most = _lanewise(_keep, 3)
 
@@ -189,17 +196,17 @@ def _filled(context: Any, array: Any, value: Any) -> Any:
     return lanes(array, value), generate
 
 
-def _total(context: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums, width = values[0], LANES
-        while width := width // 2:
-            low, high = (
-                _shuffle(builder, sums, sums, [*range(at, at + width)]) for at in (0, width)
-            )
-            sums = builder.fadd(low, high)
-        return builder.extract_element(sums, ir.IntType(32)(0))
+def _reduction(emit: Callable[..., Any]) -> Any:
+    """An intrinsic that folds the lanes into one number, half onto half."""
 
-    return vector.dtype(vector), generate
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest, width = values[0], LANES
+        while width := width // 2:
+            halves = (_shuffle(builder, rest, rest, [*range(at, at + width)]) for at in (0, width))
+            rest = emit(builder, *halves)
+        return builder.extract_element(rest, ir.IntType(32)(0))
+
+    return intrinsic(lambda context, vector: (vector.dtype(vector), generate))
 
 
 def _alternate_lanes(first: int) -> Any:
@@ -212,8 +219,9 @@ load = intrinsic(_load)
 store = intrinsic(_store)
 # filled(array, x) has x in every lane, at the array's precision.
 filled = intrinsic(_filled)
-# The sum of the lanes.
-total = intrinsic(_total)
+# Of the lanes.
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+greatest = _reduction(_larger)
 # Of 32 numbers in two vectors: the real and the imaginary parts of 16 complex ones.
 even_lanes = _alternate_lanes(0)
 odd_lanes = _alternate_lanes(1)

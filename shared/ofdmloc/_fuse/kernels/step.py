@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import RealArray
 
 _INNER_STEPS = 30
 _RIDGE = 1e-13
 
 
-@kernel
+@helper
 def eliminate(matrix: RealArray, vector: RealArray, keep: int) -> None:
     """Maximize a quadratic over its variables from `keep` on, by Gaussian elimination in place."""
     for last in range(len(vector) - 1, keep - 1, -1):
@@ -27,7 +27,7 @@ def eliminate(matrix: RealArray, vector: RealArray, keep: int) -> None:
                 matrix[row, column] -= factor * matrix[last, column]
 
 
-@kernel
+@helper
 def substitute(matrix: RealArray, vector: RealArray, solution: RealArray, keep: int) -> None:
     """Complete `solution` with the variables that `eliminate` removed."""
     for row in range(keep, len(vector)):
@@ -37,7 +37,7 @@ def substitute(matrix: RealArray, vector: RealArray, solution: RealArray, keep: 
         solution[row] = rest / matrix[row, row]
 
 
-@kernel
+@helper
 def place(point: RealArray, nodes: RealArray, ranges: RealArray, slopes: RealArray) -> None:
     """Fill in the ranges at a point, and their (N, unknowns) derivatives."""
     dimensions = nodes.shape[1] - 1
@@ -53,7 +53,7 @@ def place(point: RealArray, nodes: RealArray, ranges: RealArray, slopes: RealArr
             slopes[node, dimensions] = 1.0
 
 
-@kernel
+@helper
 def _project(curvature: RealArray, slopes: RealArray, prior: float) -> RealArray:
     """slopes^T curvature slopes, kept invertible where the geometry is singular."""
     nodes, unknowns = slopes.shape
@@ -97,7 +97,7 @@ def _learn(curvature: RealArray, move: RealArray, drop: RealArray) -> None:
             curvature[row, column] += seen * blended - assumed * expected[column]
 
 
-@kernel
+@helper
 def _model(
     start: RealArray, ranges: RealArray, gradient: RealArray, curvature: RealArray, pull: RealArray
 ) -> float:
@@ -112,7 +112,7 @@ def _model(
     return gain
 
 
-@kernel
+@helper
 def _newton(
     point: RealArray,
     nodes: RealArray,
@@ -147,24 +147,27 @@ def _newton(
     return largest
 
 
-@kernel
+@helper
 def propose(
     point: RealArray,
     variables: RealArray,
     gradient: RealArray,
     curvature: RealArray,
     history: RealArray,
+    steps: int,
     nodes: RealArray,
     reach: float,
     stride: float,
     radius: float,
 ) -> tuple[RealArray, RealArray, float, float]:
-    """The point that maximizes the quadratic model in the variables.
+    """The point that maximizes gradient . d - d . curvature . d / 2, for a change d of the variables.
 
+    Recent steps correct the curvature. The variables that are not ranges are eliminated, Newton
+    steps of the point maximize what remains, and the others follow by substitution.
     The ranges stay exact functions of the point, so a step follows the ring around a strong node.
 
     Args:
-        history: (steps, 2, variables) recent moves and the gradient's drop over each.
+        history: a ring of the last of `steps` moves, in even rows, and the gradient's drop over each.
         reach: the share of the way to go. stride: the most that a range should change.
         radius: of the scene; the point stays within three times that.
 
@@ -173,8 +176,9 @@ def propose(
     """
     count, unknowns = len(nodes), len(point)
     matrix, vector = curvature.copy(), gradient.copy()
-    for past in range(len(history)):
-        _learn(matrix, history[past, 0], history[past, 1])
+    for past in range(max(steps - len(history) // 2, 0), steps):
+        row = 2 * past % len(history)
+        _learn(matrix, history[row], history[row + 1])
     eliminate(matrix, vector, count)
     move = np.empty(unknowns)
     largest = _newton(point, nodes, vector, matrix, radius, move)
@@ -216,7 +220,7 @@ def propose(
     return best, moved, math.sqrt(distance), promise + gain / (share * share + 1e-300)
 
 
-@kernel
+@helper
 def covariance(
     point: RealArray, curvature: RealArray, excess: RealArray, nodes: RealArray, radius: float
 ) -> RealArray:

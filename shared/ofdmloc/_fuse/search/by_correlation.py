@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdmloc._fuse.estimate import Estimate, Problem
 from ofdmloc._fuse.kernels import grid
-from ofdmloc._fuse.search.climb import Spot, Terms, estimate_from, spot_at, summits
+from ofdmloc._fuse.search.climb import Start, climb, estimate_from, score_of, summits
 from ofdmloc._fuse.search.node_powers import NodePowers, PhiPowers, SumPowers
 from ofdmloc._fuse.search.paper import paper_search
 from ofdmloc._model.types import RealArray
@@ -32,28 +32,26 @@ def estimate_by_correlation(
         sums = cast(Sequence[Sums], evidence)
         values = np.array([node.values for node in sums], np.complex128)
         powers = SumPowers(values, np.array([node.noise for node in sums]), problem)
+    objective = powers.objective
+    score = score_of(objective)
     if problem.plan.search == "paper":
-        point = paper_search(powers.score, problem, powers.anchors[0])
-        found = [spot_at(powers.terms, point, problem)]
+        start = Start(paper_search(score, problem, powers.anchors[0]))
+        found = [climb(objective, start, problem, stay=True)]
     else:
-        found = summits(powers.terms, starting_spots(powers, problem)[0], problem)
-    # Nodes are summed with equal weights, though wrong decisions make some noisier than others.
-    value, gradient, curvature, _ = found[0].terms
-    bends, noisiness = curvature.diagonal() + 1e-300, powers.noises * powers.scale
-    found[0] = found[0]._replace(terms=Terms(value, gradient, curvature, bends * (noisiness - 1)))
+        found = summits(objective, starting_points(powers, problem)[0], problem)
+    best = found[0]
+    if not exact:
+        return estimate_from(found, best.strength, score)
+    bends = best.curvature.diagonal() + 1e-300
+    residuals_m, variances_m2 = best.gradient / bends, powers.noises * powers.scale / bends
     return estimate_from(
-        found,
-        problem,
-        powers.strength(found[0].variables),
-        powers.score,
-        residuals_m=gradient / bends if exact else None,
-        residual_variances_m2=noisiness / bends if exact else None,
+        found, best.strength, score, residuals_m=residuals_m, residual_variances_m2=variances_m2
     )
 
 
-def starting_spots(
+def starting_points(
     powers: NodePowers, problem: Problem, margin_nats: float = 0.0
-) -> tuple[list[Spot], bool]:
+) -> tuple[list[Start], bool]:
     """The lobes that may hold the maximum, and whether there is just one, which all nodes back.
 
     Near one node, that node's ring dwarfs what the others add, and the grid's best point is merely
@@ -79,8 +77,8 @@ def starting_spots(
 
     found = lobes(balanced, margin_nats)
     heights = found[0][1]
-    decisive = len(found) == len(heights) == 1 and heights[0] >= share * (balanced @ powers.peaks)
-    if not decisive:
-        found += lobes(np.full(len(balanced), powers.scale), 0.0)
-    distinct = {point.tobytes(): point for points, _ in found for point in points}
-    return [spot_at(powers.terms, point, problem) for point in distinct.values()], bool(decisive)
+    if len(found) == len(heights) == 1 and heights[0] >= share * balanced.dot(powers.peaks):
+        return [Start(found[0][0][0])], True
+    found += lobes(np.full(len(balanced), powers.scale), 0.0)
+    distinct = {point.tobytes(): Start(point) for points, _ in found for point in points}
+    return list(distinct.values()), False

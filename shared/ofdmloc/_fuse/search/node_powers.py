@@ -8,9 +8,9 @@ import numpy as np
 
 from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.kernels import grid
-from ofdmloc._fuse.kernels.powers import correlate, power_terms, spline_powers, spline_terms
-from ofdmloc._fuse.search.climb import Terms
+from ofdmloc._fuse.kernels.objectives import Objective, Powers, Splines, correlate_at
 from ofdmloc._model.range_profile import correlation_table
+from ofdmloc._model.sharing import loaded
 from ofdmloc._model.types import ComplexArray, RealArray
 from ofdmloc._report.evidence import Phi
 
@@ -35,7 +35,15 @@ class NodePowers(ABC):
         self.noises = noises
         self.scale = len(noises) / sum(noises.tolist())
         self._problem = problem
-        self._sharpness = problem.layout.mean_square_wavenumber
+
+    @property
+    def _weighing(self) -> tuple[float, RealArray]:
+        return self._problem.layout.mean_square_wavenumber, self.noises * self.scale
+
+    @property
+    @abstractmethod
+    def objective(self) -> Objective:
+        """The sum of the powers, times `scale`."""
 
     @property
     def anchors(self) -> list[tuple[int, float]]:
@@ -46,26 +54,12 @@ class NodePowers(ABC):
     def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
         """(grid points,) the weighted sum of the powers, float32."""
 
-    @abstractmethod
-    def powers(self, ranges: RealArray) -> RealArray:
-        """(N,) at one range for each node."""
-
-    @abstractmethod
-    def terms(self, ranges: RealArray) -> Terms: ...
-
-    def strength(self, ranges: RealArray) -> float:
-        return float(sum((self.powers(ranges) / self.noises).tolist()))
-
-    def score(self, candidates: RealArray) -> RealArray:
-        return np.array([self.terms(ranges).value for ranges in candidates])
-
 
 class SumPowers(NodePowers):
     def __init__(self, sums: ComplexArray, noises: RealArray, problem: Problem) -> None:
         super().__init__(noises, problem)
         layout = problem.layout
         self._sums = sums
-        self._band = (layout.index_offsets, layout.wavenumbers, 2 * np.pi / layout.period_m)
         self.table = correlation_table(sums, layout)
         self._power_table, self.peaks = grid.table_powers(self.table)
 
@@ -86,15 +80,13 @@ class SumPowers(NodePowers):
             self._power_table, weights, layout.period_m, nodes, layout.axis_m, *anchor
         )
 
+    @property
+    def objective(self) -> Objective:
+        return Powers(self._sums, self._problem.layout.band, self.scale, *self._weighing)
+
     def correlate(self, ranges: RealArray) -> tuple[ComplexArray, ComplexArray]:
         """The (N, Q) steering, and (N, 3) each correlation with its two derivatives."""
-        return correlate(self._sums, ranges, *self._band)
-
-    def powers(self, ranges: RealArray) -> RealArray:
-        return np.abs(self.correlate(ranges)[1][:, 0]) ** 2
-
-    def terms(self, ranges: RealArray) -> Terms:
-        return Terms(*power_terms(self.correlate(ranges)[1], self.scale, self._sharpness))
+        return correlate_at(self._sums, ranges, self._problem.layout.band)
 
 
 class PhiPowers(NodePowers):
@@ -102,12 +94,13 @@ class PhiPowers(NodePowers):
     those samples gives it off the grid, with no more bytes."""
 
     def __init__(self, vectors: Sequence[Phi], problem: Problem) -> None:
-        from ofdmloc._fuse.search.phi_spline import spline_fit
-
         super().__init__(np.array([phi.noise for phi in vectors]), problem)
         self._vectors = np.array([phi.values for phi in vectors])
         self.peaks = np.maximum(self._vectors.max(axis=1), 0).astype(np.float64)
-        fits = [spline_fit(problem.layout, node) for node in problem.nodes]
+        fits = [
+            loaded("ofdmloc._fuse.search.phi_spline").spline_fit(problem.layout, node)
+            for node in problem.nodes
+        ]
         self._knots = np.array([fit.knots for fit in fits])
         self._coefficients = np.zeros((len(fits), max(fit.size for fit in fits)))
         for row, fit, values in zip(self._coefficients, fits, self._vectors, strict=True):
@@ -116,9 +109,6 @@ class PhiPowers(NodePowers):
     def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
         return np.asarray(weights.astype(np.float32) @ self._vectors, np.float32)
 
-    def powers(self, ranges: RealArray) -> RealArray:
-        return spline_powers(self._coefficients, self._knots, ranges)[:, 0] / self.scale
-
-    def terms(self, ranges: RealArray) -> Terms:
-        powers = spline_powers(self._coefficients, self._knots, ranges)
-        return Terms(*spline_terms(powers, self._sharpness))
+    @property
+    def objective(self) -> Objective:
+        return Splines(self._coefficients, self._knots, *self._weighing)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ofdmloc._fuse.estimate import Problem, Score
+from ofdmloc._model.sharing import loaded
 from ofdmloc._model.types import RealArray
 
 _POINTS_AT_ONCE = 4096
@@ -18,8 +19,7 @@ def paper_search(score: Score, problem: Problem, anchor: tuple[int, float]) -> R
         anchor: a node and its range, which set the common delay at each grid point if that is
             unknown.
     """
-    from scipy.optimize import minimize
-
+    minimize = loaded("scipy.optimize").minimize
     layout = problem.layout
     best_value, best = -np.inf, np.zeros(layout.unknowns)
     for first in range(0, layout.grid_points, _POINTS_AT_ONCE):

@@ -1,5 +1,6 @@
 """The shipped data and its alphabets, arranged for the vector kernels."""
 
+import ctypes
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -93,15 +94,16 @@ def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
     """Each node's (D, Q) data as (blocks, N, D, 2, LANES), at the precision of `used`."""
     blocks, symbols, _ = used.shape
     tiles = _aligned((blocks, len(nodes), symbols, 2, LANES), used.dtype.type)
-    pairs = np.promote_types(used.dtype, np.complex64)
+    precision = used.dtype.type
+    pairs = np.complex64 if precision is np.float32 else np.complex128
     for index, data in enumerate(nodes):
         if data.shape[1] % LANES:
-            padded = np.zeros((symbols, blocks * LANES), data.dtype)
+            padded = np.zeros((symbols, blocks * LANES), pairs)
             padded[:, : data.shape[1]] = data
             data = padded
-        samples = np.ascontiguousarray(data, pairs).view(used.dtype)
+        samples = np.ascontiguousarray(data, pairs).view(precision)
         # numba compiles anew for read-only arrays, and those from the wire are.
-        samples.flags.writeable = False
+        samples.setflags(write=False)
         fill_tiles(tiles, index, samples, used)
     return tiles
 
@@ -113,5 +115,5 @@ def _blocks(subcarriers: int) -> int:
 def _aligned(shape: tuple[int, ...], precision: type[np.floating]) -> RealArray:
     size = math.prod(shape)
     spare = np.empty(size + LANES, precision)
-    skip = -spare.__array_interface__["data"][0] % _CACHE_LINE_BYTES // spare.itemsize
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % _CACHE_LINE_BYTES // spare.itemsize
     return spare[skip : skip + size].reshape(shape)
