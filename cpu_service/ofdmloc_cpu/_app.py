@@ -2,6 +2,7 @@
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
+from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 
 import ofdmloc
@@ -9,6 +10,7 @@ from ofdmloc_cpu import _answers, _metrics, _requests, _tracking, _upload
 from ofdmloc_cpu._console import mount_console
 from ofdmloc_cpu._cpu import Cpu
 from ofdmloc_serving.bodies import from_json
+from ofdmloc_serving.direct import DirectRoute
 from ofdmloc_serving.guard import Guard, body_of
 from ofdmloc_serving.openapi import declare_token, json_body, refusals
 from ofdmloc_serving.refusal import RETRY_SOON, Refusal
@@ -29,7 +31,9 @@ def create_app(cpu: Cpu, token: str | None) -> FastAPI:
         lifespan=lambda _: cpu.running(),
     )
     app.add_middleware(Guard, token=token, is_open=_is_open, upload_paths=[_UPLOAD_PATH])
+    app.router.route_class = DirectRoute
     _add_fixes(app, cpu)
+    app.router.route_class = APIRoute
     _add_status(app, cpu)
     mount_console(app)
     declare_token(app.openapi(), _is_open)

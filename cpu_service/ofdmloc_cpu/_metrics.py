@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import prometheus_client
@@ -61,6 +62,8 @@ class Metrics:
         )
         for queue in queues:
             waiting.labels(queue.name).set_function(queue.waiting)
+        # A fix looks up some twenty series, and `labels` is slow.
+        self._bytes_of, self._seconds_of = cache(self._bytes.labels), cache(self._seconds.labels)
 
     def count_ledger(
         self, plan: Plan, ledger: Ledger, causes: Mapping[int, str], finding: Finding | None
@@ -69,19 +72,19 @@ class Metrics:
         for node, account in ledger.accounts.items():
             counted = finding.accounts.get(node) if finding else None
             for kind, size in (account - counted if counted else account).items():
-                self._bytes.labels(plan.method, plan.transport, node, kind).inc(size)
+                self._bytes_of(plan.method, plan.transport, node, kind).inc(size)
         for node, cause in causes.items():
             self._failures.labels(node, cause).inc()
 
     def count_finding(self, finding: Finding) -> None:
         for node, account in finding.accounts.items():
             for kind in ("uplink", "downlink"):
-                self._bytes.labels("find", "find", node, kind).inc(account[kind])
+                self._bytes_of("find", "find", node, kind).inc(account[kind])
 
     def count_fix(self, fix: Mapping[str, Any]) -> None:
         self._fixes.labels(fix["method"], fix["transport"]).inc()
         for stage, elapsed_ms in fix["timing_ms"].items():
-            self._seconds.labels(fix["method"], stage).observe(elapsed_ms / 1e3)
+            self._seconds_of(fix["method"], stage).observe(elapsed_ms / 1e3)
         for code in set(fix["warning_codes"]):
             self._warnings.labels(fix["method"], code).inc()
         for node in fix["nodes_rejected"]:

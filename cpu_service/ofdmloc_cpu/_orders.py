@@ -1,6 +1,7 @@
 """From a request to an order: settled, within every limit, and not yet begun."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ofdmloc import InputError
 from ofdmloc._exchange import check_work, make_plan, most_traffic, plan_work, surface_work
@@ -12,6 +13,7 @@ from ofdmloc_serving.node_request import MAX_OVERHEAD_BYTES, Link, check_pacing
 
 _LARGE_VALUES = 2**19
 _LARGE_WORK = 10**9
+_make_plan = lru_cache(maxsize=16)(make_plan)
 
 
 @dataclass(frozen=True, eq=False)

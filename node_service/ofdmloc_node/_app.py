@@ -1,10 +1,8 @@
 """A node's routes. It keeps no state: each request tells it the scene and its place in it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
-from fastapi.routing import APIRoute
 
 import ofdmloc
 from ofdmloc._model import MAX_NODES
@@ -14,6 +12,7 @@ from ofdmloc_node._pacing import PacedResponse, give_way
 from ofdmloc_node._source import Source
 from ofdmloc_node._task import Task, index_from
 from ofdmloc_serving.bodies import Model, from_json, from_msgpack
+from ofdmloc_serving.direct import DirectRoute
 from ofdmloc_serving.guard import Guard, body_of
 from ofdmloc_serving.node_request import MSGPACK, REPORT_PATH, VERSION_PATH, NodeRequest, tag_of
 from ofdmloc_serving.openapi import json_body, refusals
@@ -55,13 +54,6 @@ _NODE_PARAMETER = {
 }
 
 
-class _DirectRoute(APIRoute):
-    """For a function from Request to Response: it skips the resolving of parameters on each fix."""
-
-    def get_route_handler(self) -> Callable[[Request], Any]:
-        return self.endpoint
-
-
 def create_app(token: str | None, receivers: Sequence[Receiver] = ()) -> FastAPI:
     app = FastAPI(title="ofdmloc node", version=ofdmloc.__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token, is_open=_OPEN_PATHS.__contains__)
@@ -97,7 +89,7 @@ def create_app(token: str | None, receivers: Sequence[Receiver] = ()) -> FastAPI
             path + "/{node}",
             route,
             methods=["POST"],
-            route_class_override=_DirectRoute,
+            route_class_override=DirectRoute,
             response_class=Response,
             responses={200: {"content": {MSGPACK: {}}}, **refusals(), **refusals(404)},
             openapi_extra={"parameters": [_NODE_PARAMETER], **body},

@@ -1,5 +1,6 @@
 """One request to a node, checked, and the work that answers it."""
 
+from functools import lru_cache
 from time import perf_counter
 
 from ofdmloc import InputError, Scenario
@@ -8,6 +9,7 @@ from ofdmloc_node._source import Source
 from ofdmloc_serving.node_request import NodeRequest, check_pacing, scenario_with
 
 _DEFAULTS = Scenario()
+_check_question = lru_cache(maxsize=8)(check_question)
 
 # About a millisecond of work, which is not worth the way to another thread and back.
 _SMALL_VALUES = 2**15
@@ -17,11 +19,11 @@ class Task:
     def __init__(self, request: NodeRequest, node: str, source: Source) -> None:
         """Refuses what is past a limit before any of the work is done."""
         self.received_s = perf_counter()
-        scenario = scenario_with(_DEFAULTS, request.scenario)
+        scenario = scenario_with(_DEFAULTS, request.scenario) if request.scenario else _DEFAULTS
         self._node, self._question = index_from(node, scenario.nodes), request.question
         self._layout, self._observe = source.frame(request, scenario, self._node)
         self._reads_a_file = source.is_recorded
-        check_question(self._question, self._layout)
+        _check_question(self._question, self._layout)
         if request.link is not None:
             check_pacing(request.link.seconds_for(self.payload_bytes))
 
