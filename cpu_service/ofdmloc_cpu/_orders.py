@@ -50,7 +50,7 @@ def make_order(request: NodesRequest, subject: Subject) -> Order:
                     f"{method} needs data_symbols, which a recording lacks. Use another method."
                 )
             plans.append(
-                make_plan(layout, subject.snr, method, transport, *choices, recorded=recorded)
+                _make_plan(layout, subject.snr, method, transport, *choices, recorded=recorded)
             )
         except InputError as error:
             skipped.append({"method": method, "transport": transport, "detail": str(error)})
