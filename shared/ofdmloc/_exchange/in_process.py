@@ -13,6 +13,7 @@ from ofdmloc._exchange.rounds import Exchange
 from ofdmloc._exchange.traffic import as_shipped, layout_for
 from ofdmloc._files.calibration_file import as_calibration
 from ofdmloc._fuse.fuse import Fused
+from ofdmloc._fuse.surface import View, drawing
 from ofdmloc._methods import METHODS
 from ofdmloc._model.calibration import Calibration
 from ofdmloc._model.fix import Fix
@@ -125,5 +126,6 @@ def warm_up() -> None:
     for snr_db in (20, -20):
         frame = simulate(tiny, snr_db=snr_db)
         for method in METHODS:
-            locate(frame, method)
+            fused = run_plan(frame, plan_for(frame, method)).fused
+            drawing(fused, View(points=2, zoom_points=2))
     locate(frame, search="paper")

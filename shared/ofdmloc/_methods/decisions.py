@@ -82,7 +82,7 @@ def _noise(values: ComplexArray, layout: Layout, energy: float) -> float:
     lower, upper = layout.neighbors
     if len(lower) < _FEWEST_PAIRS:
         return energy
-    steps = values[upper] * values[lower].conj()
+    steps = values.take(upper) * values.take(lower).conj()
     direction = complex(steps.sum())
     across = (steps * (direction.conjugate() / (abs(direction) + _TINY))).imag
     scatter = 2 * float(across @ across) / len(across)

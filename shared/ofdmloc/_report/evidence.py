@@ -76,8 +76,6 @@ def whiten(
     layout: Layout,
     *,
     delay_s: float = 0.0,
-    with_data: bool = True,
-    with_symbols: bool = False,
     precision: type[np.complexfloating] = np.complex64,
 ) -> Samples:
     """Equalize the pilots, take out a known delay, and divide by the noise amplitude."""
@@ -87,13 +85,11 @@ def whiten(
     scale: float | ComplexArray = noise_variance**-0.5
     if delay_s:
         scale = scale * np.exp(1j * SPEED_OF_LIGHT_M_S * delay_s * layout.wavenumbers)
-    observed = observation.data_observations.T[: None if with_data else 0]
+    observed = observation.data_observations.T
     wide = np.promote_types(observed.dtype, precision)
     data = np.multiply(observed, scale, dtype=wide, order="C").astype(precision, copy=False)
-    sent = observation.data_symbols if with_symbols else None
     return Samples(
         scale * (layout.pilots.conj() * pilots).sum(axis=1),
         data,
         observation.channel_variance / noise_variance,
-        symbols=None if sent is None else sent.T,
     )

@@ -1,4 +1,4 @@
-"""A few numbers on how well one path explains a node's pilots. A summary ships them for the check."""
+"""A few numbers on how well one path explains a node's pilots, which a summary ships."""
 
 import struct
 from functools import lru_cache
@@ -9,6 +9,7 @@ import numpy as np
 from ofdmloc._model.errors import WireError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.range_profile import strongest_path
+from ofdmloc._model.sharing import shared
 from ofdmloc._model.types import ComplexArray, RealArray
 
 TERMS = 4
@@ -71,6 +72,11 @@ def pack_sounding(pilot_sums: ComplexArray, layout: Layout) -> bytes:
 def unpack_sounding(packed: object) -> Soundings:
     if not isinstance(packed, bytes) or len(packed) != _FORMAT.size:
         raise WireError(f"its sounding is not {_FORMAT.size} B")
+    return _unpacked(packed)
+
+
+@shared
+def _unpacked(packed: bytes) -> Soundings:
     range_m, path, *shape, leftover = numbers = _FORMAT.unpack(packed)
     if not all(abs(number) <= 2 * _LARGEST for number in numbers):
         raise WireError("a sounding that is not finite, or out of range")

@@ -14,6 +14,8 @@ from ofdmloc._report.evidence import Sums
 from ofdmloc._report.transports.sketch import Match, match_at
 
 _CLEAR_NATS = 20.0
+# In the search for the lobe, so that one strong node with an echo cannot outvote the rest.
+_MOST_VOTE_NATS = 200.0
 # No frame has more data for each pilot. A larger claim would drown the pilots in rounding.
 _MOST_GAIN = 1e8
 
@@ -50,7 +52,9 @@ def estimate(peaks: Sequence[Sums], problem: Problem, matches: Sequence[Match]) 
     ranges = lobes_of(dict(zip(problem.nodes, peaks, strict=True)), matches, layout)
     # b is a small part of a lobe, so the search for the lobe can do without it.
     surest = ranges.information.argmax(axis=0), np.arange(len(peaks))
-    pairs = zip(ranges.measured_m[surest], ranges.information.sum(axis=0), strict=True)
+    votes = ranges.information.sum(axis=0)
+    votes /= 1 + votes / (2 * layout.mean_square_wavenumber * _MOST_VOTE_NATS)
+    pairs = zip(ranges.measured_m[surest], votes, strict=True)
     coarse = estimate_by_correlation([match_at(layout, *pair) for pair in pairs], problem)
     starts = [Start(point) for point in (coarse.point, *coarse.alternatives)]
     found = summits(ranges, starts, problem)
