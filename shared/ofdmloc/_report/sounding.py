@@ -37,7 +37,7 @@ class Soundings(NamedTuple):
         return Soundings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def polynomials(layout: Layout) -> tuple[RealArray, RealArray]:
     """(TERMS, Q) orthonormal under the noise of the pilot sums, and (Q,) its inverse variance."""
     piloted, norms = layout.pilot_energies > 0, layout.pilot_norms[:, None]

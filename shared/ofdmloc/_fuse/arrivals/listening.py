@@ -22,7 +22,7 @@ from ofdmloc._fuse.arrivals.spans import delay_spans
 from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.search.stack import Stack, stack_of
 from ofdmloc._model.layout import Layout
-from ofdmloc._model.types import BoolArray, ComplexArray
+from ofdmloc._model.types import BoolArray
 from ofdmloc._report.evidence import Samples
 from ofdmloc._report.sounding import TERMS, Soundings
 
@@ -48,7 +48,7 @@ class Hearing:
     common_variance_m2: of an error that all the ranges share.
     fit: of one path for each node, which `arrivals` come from unless there are `echoes`.
     spoiled: the indices of the subcarriers that were left out.
-    sums: (N, Q) of the pilots without them, for trying slips; None from a summary.
+    samples: without those and any drift, and their problem, for trying slips. None for summaries.
     """
 
     arrivals: list[Arrival]
@@ -59,7 +59,7 @@ class Hearing:
     drift_rad: float = 0.0
     second_transmitter: bool = False
     spoiled: tuple[int, ...] = ()
-    sums: ComplexArray | None = None
+    samples: tuple[Sequence[Samples], Problem] | None = None
 
 
 def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
@@ -90,7 +90,7 @@ def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
         drift_rad=0.0 if second else aligned.drift_rad,
         second_transmitter=second,
         spoiled=tuple(sorted(layout.subcarrier_indices[junk].tolist())),
-        sums=stack.white_sums,
+        samples=(aligned.nodes, problem),
     )
     if second or not unlike or not aligned.heard.any():
         return hearing
@@ -105,7 +105,7 @@ def listen_to_summaries(soundings: Soundings, layout: Layout) -> Hearing:
     heard = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(layout)
     fit = from_pilots(fit_pilots(soundings, layout, among=heard))
     hearing = _along_one_path(fit, heard)
-    if not fit.pilots.unlike:
+    if not (fit.pilots.unlike or fit.pilots.broken):
         return hearing
     others = (np.abs(soundings.terms[:, 1:]) ** 2).sum(axis=1)
     others += np.maximum(soundings.leftovers - layout.piloted_subcarriers, 0)

@@ -80,7 +80,7 @@ def of_signal(hearing: Hearing, problem: Problem) -> list[Cause]:
                 "deaf_node",
                 f"Nothing heard at {_listed('node', deaf)}: no peak stands out of the noise.",
                 "The others made the fix.",
-                "Check the antenna, the gain and the tuning.",
+                "Check the antenna, the gain and the tuning, and for a strong tone.",
             )
         )
     if hearing.spoiled:
@@ -113,11 +113,14 @@ def of_signal(hearing: Hearing, problem: Problem) -> list[Cause]:
             )
         )
     if hearing.echoes:
-        unsure = " From a summary, a second transmitter, a tone, junk on null subcarriers or a wrong order of the subcarriers looks the same."
+        unsure = (
+            " In a summary, these look the same: a second transmitter, a tone, junk on null "
+            "subcarriers, and slips in the subcarriers' order or phase, or in I and Q."
+        )
         causes.append(
             Cause(
                 "echoes",
-                "Echoes: the links have more than one path." + unsure * (hearing.sums is None),
+                "Echoes: the links have more than one path." + unsure * (hearing.samples is None),
                 "Each node's earliest path was used.",
                 "More bandwidth, or nodes in sight of the transmitter, would help.",
             )

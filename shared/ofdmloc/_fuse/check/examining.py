@@ -86,6 +86,8 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
     results = [_scatter(estimate, problem, *test) for test in tests]
     # The first ranges are the finer, so a near miss of the others' says nothing more.
     scatter, size_m = max([(1.0, 0.0), *results[:1], *[one for one in results[1:] if one[1]]])
+    if fit is not None and fit.data is not None and not size_m:
+        scatter = 1.0  # The data is sharp enough that a fault which matters fails outright.
     own_m = residuals_m if estimate.residuals_m is None else estimate.residuals_m
     # With no range to spare, an unknown transmit time can leave two places that fit exactly.
     suspect |= size_m > 0 or (not layout.transmit_time_known and len(ranges_m) <= layout.unknowns)

@@ -78,6 +78,6 @@ def _explained(
         # One fault alone is as good a reason, and the slip may fit by chance.
         if doubtful or fit.unseen_m or fit.outliers.sum() + bool(fit.offset_m) > 1:
             return found, suspects
-    elif hearing.echoes and hearing.sums is None:  # A summary's ranges then blame no one.
+    elif hearing.echoes and hearing.samples is None:  # A summary's ranges then blame no one.
         return found, suspects
     return found + causes.of_ranges(fit, hearers, hearing.echoes), suspects

@@ -2,27 +2,31 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ofdmloc._fuse.arrivals.aligning import at_pilot_peaks
 from ofdmloc._fuse.arrivals.listening import Hearing
-from ofdmloc._fuse.arrivals.one_path import fit_pilots, from_pilots, noise_ceiling, sigmas
+from ofdmloc._fuse.arrivals.one_path import noise_ceiling, sigmas
 from ofdmloc._fuse.check import causes
 from ofdmloc._fuse.estimate import Caution, Problem
 from ofdmloc._fuse.kernels.ranges import descend
+from ofdmloc._fuse.search.stack import stack_of
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout
-from ofdmloc._model.range_profile import strongest_path
-from ofdmloc._model.types import ComplexArray, RealArray
-from ofdmloc._report.sounding import sound
+from ofdmloc._model.types import ComplexArray, IntArray, RealArray
+from ofdmloc._report.evidence import Samples
 
 _FITS_SIGMAS = 3.0
 _STEPS = 25
 _FARTHEST_RADII = 100
 _MOST_NODES_TO_SWAP = 12
 _MOST_SHOWN = 2
+_GAPS = (1, 3)
+_TURNS_DEG = (90, 180, -90)
 _UNITS_M = {"feet": 0.3048, "centimeters": 0.01, "millimeters": 0.001}
 _EXCHANGED = "I and Q are exchanged", "Take the complex conjugate of every observation."
 
@@ -44,6 +48,16 @@ class _Trial:
     reach: float = 1.5
 
 
+class _Band(NamedTuple):
+    """Another reading of the band: its indices, and what its pilot sums are multiplied by."""
+
+    kind: str
+    slip: str
+    remedy: str
+    indices: IntArray
+    factors: ComplexArray | float = 1.0
+
+
 def slips(hearing: Hearing, problem: Problem) -> list[Caution]:
     """Each slip that would explain the frame. `problem` has the nodes that heard it."""
     layout, heard, fit = problem.layout, hearing.heard, hearing.fit
@@ -52,8 +66,12 @@ def slips(hearing: Hearing, problem: Problem) -> list[Caution]:
         *(fit.common_variance_m2, layout.unambiguous_range_m, layout.scene_radius_m),
     )
     trials = [] if hearing.echoes else list(_of_geometry(as_given, problem))
-    if hearing.sums is not None and fit.pilots.bent:
-        trials += _of_the_band(as_given, hearing.sums[heard], layout)
+    if hearing.samples is not None:
+        nodes, cleaned = hearing.samples
+        kept = np.flatnonzero(heard)
+        trials += _of_the_band(
+            as_given, [nodes[at] for at in kept], cleaned.among(kept), fit.pilots.bent
+        )
     fitting = [(found, trial) for trial in trials if (found := _fit(trial, layout)) is not None]
     fitting.sort(key=lambda pair: pair[0][0])
     return [_caution(trial, point, layout) for (_, point), trial in fitting[:_MOST_SHOWN]]
@@ -97,50 +115,59 @@ def _of_geometry(given: _Trial, problem: Problem) -> Iterator[_Trial]:
             yield trial("swap", slip, "Check their cables and their order.", sites_m=swapped)
 
 
-def _of_the_band(given: _Trial, sums: ComplexArray, layout: Layout) -> Iterator[_Trial]:
-    for kind, slip, remedy, indices, undone in _bands(sums, layout):
+def _of_the_band(
+    given: _Trial, nodes: Sequence[Samples], problem: Problem, bent: bool
+) -> Iterator[_Trial]:
+    layout, plan = problem.layout, problem.plan
+    if plan.data_subcarriers < layout.subcarriers:  # Which were shipped depends on the indices.
+        plan = replace(plan, data_symbols=0)
+    for band in _bands(layout, bent):
         try:
-            band = replace(layout, subcarrier_indices=indices)
+            reread = replace(layout, subcarrier_indices=band.indices)
         except InputError:
             continue
-        peaks_m = np.array([strongest_path(row, band, steps=2)[0] for row in undone])
-        aligned = undone * np.exp(1j * peaks_m[:, None] * band.wavenumbers)
-        pilots = fit_pilots(sound(aligned, peaks_m, band), band)
-        if pilots.unlike or pilots.bent or pilots.strengths.max() < noise_ceiling(band):
+        undo = np.conj if band.kind == "iq" else np.asarray
+        undone = [
+            replace(
+                one,
+                pilot_sums=undo(one.pilot_sums) * band.factors,
+                data=undo(one.data[: plan.data_symbols]),
+            )
+            for one in nodes
+        ]
+        fit = at_pilot_peaks(stack_of(undone, Problem(reread, plan, problem.nodes)))
+        pilots = fit.pilots
+        if pilots.unlike or pilots.bent or (fit.data is not None and fit.data.unlike):
             continue
-        ranges = from_pilots(pilots)
-        yield _Trial(
-            *(kind, slip, remedy, given.sites_m, ranges.ranges_m, 1 / ranges.weights),
-            *(0.0, band.unambiguous_range_m, given.radius_m),
-        )
+        if pilots.strengths.max() > noise_ceiling(reread):
+            yield _Trial(
+                *(*band[:3], given.sites_m, fit.ranges_m, 1 / fit.weights),
+                *(fit.common_variance_m2, reread.unambiguous_range_m, given.radius_m),
+            )
 
 
-def _bands(
-    sums: ComplexArray, layout: Layout
-) -> Iterator[tuple[str, str, str, RealArray, ComplexArray]]:
-    """Other readings of the band: the slip, its remedy, the indices, and the pilot sums."""
-    indices, span = layout.subcarrier_indices, layout.index_span
+def _bands(layout: Layout, bent: bool) -> Iterator[_Band]:
+    """bent: the nodes' pilots have a shape in common, as a turn of part of the band gives them."""
+    indices, span, rank = layout.subcarrier_indices, layout.index_span, layout.index_offsets
     squares = (layout.pilots.conj() ** 2).sum(axis=1) / layout.pilot_norms**2
     if np.abs(squares - 1)[layout.pilot_energies > 0].max() > 1e-3:
-        yield "iq", *_EXCHANGED, indices, sums.conj() * squares
+        yield _Band("iq", *_EXCHANGED, indices, squares)
     if indices.min() >= 0:
         # Null subcarriers may have been dropped at the ends, so the size is not certain.
         for size in {int(indices.max()) + 1, 1 << int(indices.max()).bit_length()}:
             signed = (indices + size // 2) % size - size // 2
             remedy = f"Give subcarrier_indices: 0 to {(size - 1) // 2}, then {-(size // 2)} to -1."
-            yield "fft_order", "the subcarriers are in the FFT's order", remedy, signed, sums
-    upper = 2 * layout.index_offsets >= span
-    if span == layout.subcarriers:
-        for gap in (1, 3, 5):
-            slip = f"the band has a gap of {gap} at its center"
-            remedy = "Give subcarrier_indices, without those of the gap."
-            yield "dc_gap", slip, remedy, indices + gap * upper, sums
-    rank = layout.index_offsets
+            yield _Band("fft_order", "the subcarriers are in the FFT's order", remedy, signed)
+    upper = 2 * rank >= span
+    for gap in _GAPS if span == layout.subcarriers else ():
+        slip = f"the band has a gap of {gap} at its center"
+        remedy = "Give subcarrier_indices, without those of the gap."
+        yield _Band("dc_gap", slip, remedy, indices + gap * upper)
     for part, where in ((upper, "upper half"), (4 * rank < span - 1, "lowest quarter")):
-        for degrees in (90, 180, -90):
+        for degrees in _TURNS_DEG if bent else ():
             slip = f"the {where} of the band is turned by {degrees} degrees, as Wi-Fi chips give it"
-            turned = np.where(part, sums * np.exp(-1j * math.radians(degrees)), sums)
-            yield "band_phase", slip, "Turn the pilots there by as much.", indices, turned
+            back = np.exp(-1j * math.radians(degrees) * part)
+            yield _Band("band_phase", slip, "Turn the pilots there by as much.", indices, back)
 
 
 def _fit(trial: _Trial, layout: Layout) -> tuple[float, RealArray] | None:

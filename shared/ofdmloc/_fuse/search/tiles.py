@@ -52,7 +52,7 @@ class Alphabets:
 
 
 def _cached_if_small(build: Callable[..., _Built]) -> Callable[..., _Built]:
-    cached = lru_cache(maxsize=8)(build)
+    cached = lru_cache(maxsize=16)(build)
 
     def lookup(layout: Layout, plan: Plan, *rest: Hashable) -> _Built:
         small = layout.subcarriers * plan.data_symbols <= _MOST_CACHED_SLOTS
