@@ -1,12 +1,11 @@
-"""The figures of docs/reference/frames.md and docs/guide/echoes.md.
+"""The figures of docs/reference/frames.md.
 
-python benchmarks/user_data.py {reading,variances,multipath,measured} [--trials N]
+python benchmarks/user_data.py {reading,variances} [--trials N]
 
 `measured` reads the folder that OFDMLOC_DATA names.
 """
 
 import argparse
-import os
 import tempfile
 import timeit
 from functools import partial
@@ -69,30 +68,8 @@ def variances(trials):
         print(f"{snr_db:3} dB: RMSE {rms(given):.4f} m, {growth:+.2%} without variances")
 
 
-def multipath(trials):
-    for name, keys in CHANNELS.items():
-        scenario = ofdmloc.Scenario(**keys)
-        for method in ("mml_fast", "first_path"):
-            frames = (ofdmloc.simulate(scenario, seed=seed) for seed in range(trials))
-            fixes = [ofdmloc.locate(frame, method) for frame in frames]
-            print(
-                f"{name:31}{method:12}RMSE {rms([fix.error_m for fix in fixes]):8.3f} m, "
-                f"uncertainty {rms([fix.uncertainty_m for fix in fixes]):8.3f} m"
-            )
-
-
-def measured(trials):
-    folder = Path(os.environ["OFDMLOC_DATA"], "measured")
-    for method in ("mml_fast", "first_path"):
-        medians_m = []
-        for spot in (2, 4, 10):
-            frames = [ofdmloc.load_frame(folder / f"spot{spot}-{n}.npz") for n in range(5)]
-            medians_m.append(np.median([ofdmloc.locate(frame, method).error_m for frame in frames]))
-        print(f"{method:12}medians {np.round(medians_m, 2)} m, mean {np.mean(medians_m):.2f} m")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reading, variances, multipath, measured)}
+    parts = {part.__name__: part for part in (reading, variances)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=300)

@@ -1,5 +1,6 @@
 """Kernels compile once, wherever the package is installed."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -52,3 +53,19 @@ def test_a_read_only_install_with_no_home_caches_in_a_private_folder(tmp_path):
     assert [compiles(package, **places), compiles(package, **places)] == [1, 0]
     (tmp_path / f"ofdmloc-kernels-{os.getuid()}").chmod(0o777)
     assert compiles(package, **places) == 1
+
+
+def test_compiling_is_announced_once_and_is_no_part_of_a_fixs_time(monkeypatch, caplog):
+    from ofdmloc._fuse.kernels import compile as compiling
+    from ofdmloc._model import sharing
+
+    ticks = itertools.count()  # Each reading of the clock is a second later.
+    monkeypatch.setattr(sharing, "perf_counter", lambda: next(ticks))
+    monkeypatch.setattr(sharing._thread, "credit_s", 0.0)
+    monkeypatch.setattr(compiling, "_cache_for", lambda function: None)
+    compiling._announce.cache_clear()
+    started_s = sharing.clock_s()
+    assert [compiling.kernel(lambda x: 2 * x)(3), compiling.kernel(lambda x: x + 1)(3)] == [6, 4]
+    # Two readings around each compilation: the time between them does not count.
+    assert sharing.clock_s() - started_s == 3 < next(ticks) - 2
+    assert [record.message.split()[0] for record in caplog.records] == ["Compiling"]

@@ -1,15 +1,14 @@
 """`first_path`, on line of sight, on emulated echoes and on measured channels."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ofdmloc
+from benchmarks.conditions import measured_medians_m
 from files.forms import OBSERVATIONS, rms, simulated_keys
 
-MEASURED = Path(__file__).parents[3] / "shared" / "measured"
 WEAK_DIRECT_PATH = {"rician_k_db": 0, "direct_path_loss_db": 10}
 TOWERS = [[0, 0, 0], [200, 0, 60], [200, 200, 0], [0, 200, 80], [100, 100, 160], [100, 0, -50]]
 CELL_M = 299_792_458 / (128 * 60e3)
@@ -122,22 +121,11 @@ def test_noise_alone_is_called_no_signal(keys):
         assert fix.uncertainty_m > 190
 
 
-def measured_errors_m(spot, method):
-    paths = [MEASURED / f"spot{spot}-{index}.npz" for index in range(5)]
-    return [ofdmloc.locate(ofdmloc.load_frame(path), method).error_m for path in paths]
+def test_on_measured_channels_mml_fast_is_as_far_off_as_in_the_reference(outside_data):
+    medians_m = measured_medians_m(outside_data / "measured", "mml_fast")
+    assert medians_m == pytest.approx([3.5, 2.4, 0.4], abs=0.3)
 
 
-needs_measured = pytest.mark.skipif(not MEASURED.is_dir(), reason="../shared/measured is absent")
-
-
-@needs_measured
-@pytest.mark.parametrize(("spot", "reference_m"), [(2, 3.5), (4, 2.4), (10, 0.4)])
-def test_each_measured_frame_gives_a_fix_as_far_off_as_in_the_reference(spot, reference_m):
-    errors_m = measured_errors_m(spot, "mml_fast")
-    assert np.isfinite(errors_m).all()
-    assert np.median(errors_m) == pytest.approx(reference_m, abs=0.3)
-
-
-@needs_measured
-def test_on_measured_channels_the_mean_of_the_spots_medians_is_within_0_9_m():
-    assert np.mean([np.median(measured_errors_m(spot, "first_path")) for spot in (2, 4, 10)]) <= 0.9
+@pytest.mark.parametrize("method", ["first_path", "robust"])
+def test_on_measured_channels_the_mean_of_the_spots_medians_is_within_0_9_m(method, outside_data):
+    assert np.mean(measured_medians_m(outside_data / "measured", method)) <= 0.9

@@ -1,5 +1,7 @@
 """Variances that a frame leaves out, and subcarriers that carry nothing."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -110,3 +112,8 @@ def test_null_detection_can_be_turned_off():
     keys = simulated_keys(pilots=COMB, data_symbols=0)
     assert len(ofdmloc.make_frame(**keys).pilots) == 32
     assert len(ofdmloc.make_frame(**keys, detect_null_subcarriers=False).pilots) == 128
+
+
+def test_a_drifting_phase_drives_no_nodes_estimate_to_zero():
+    frame = ofdmloc.load_frame(Path(__file__).parents[1] / "data/faults/cfo_per_node_wifi.npz")
+    assert frame.noise_variance.min() > 1e-3  # The pilots scatter by 0.01 at every node.

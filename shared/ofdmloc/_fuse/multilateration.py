@@ -100,8 +100,7 @@ class _Ranges:
         self._prior = np.array([*scene, layout.unambiguous_range_m**-2])
 
     def lateness(self, ranges_m: RealArray) -> RealArray:
-        turn_m = self._layout.unambiguous_range_m
-        return np.asarray((self.measured_m - ranges_m + turn_m / 2) % turn_m - turn_m / 2)
+        return self._layout.wrapped_m(self.measured_m - ranges_m)
 
     def settle(
         self, starts: RealArray, variances: RealArray, steps: int

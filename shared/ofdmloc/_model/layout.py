@@ -159,6 +159,11 @@ class Layout:
         piloted = self.subcarrier_indices[self.pilot_energies > 0]
         return self.period_m / int(np.gcd.reduce(piloted - piloted[0]))
 
+    def wrapped_m(self, differences_m: RealArray) -> RealArray:
+        """Of ranges that the pilots cannot tell apart, the differences nearest to zero."""
+        turn_m = self.unambiguous_range_m
+        return np.asarray((differences_m + turn_m / 2) % turn_m - turn_m / 2)
+
     @cached_property
     def resolution_m(self) -> float:
         """c / B."""

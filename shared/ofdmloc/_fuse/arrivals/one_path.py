@@ -78,8 +78,9 @@ def fit_pilots(
     nodes, rest, terms = len(pairs), max(piloted - TERMS, 1), 2 * min(TERMS, piloted) - 3
     doubt = rest * _NOISE_DOUBT + (_SIGMAS + 1) * math.sqrt(rest) + 8
     noise = min(max(pairs[nodes // 2][0] / rest, 1.0), 2.0) if nodes else 1.0
+    strength = sum([own for _, own in pairs])
     # A quantizer's error on a smooth channel is smooth too, and can gather in a few terms.
-    noise += coarseness**2 * piloted / 8 + _ROUNDING * sum([own for _, own in pairs])
+    noise += coarseness**2 * piloted / 8 + _ROUNDING * strength
     whole, shared = 2 * whole / noise, 2 * shared / noise
 
     # As shares of a path: the most that is surely left of any, and the most that may be left of all.
@@ -87,14 +88,15 @@ def fit_pilots(
     if nodes and pairs[-1][0] > rest + doubt:
         excess = max((left - rest - doubt) / own - _ROUNDING for left, own in pairs)
         filtered = min(max(left - rest + doubt, 0) / own for left, own in pairs)
+    bent = sigmas(shared, terms) > _SIGMAS or excess > 0
     return PilotFit(
         soundings,
         strengths,
         errors_m,
         (2 * sharpness / noise) * strengths,
         unlike=sigmas(whole - shared, terms * (nodes - 1)) > _SIGMAS or excess > 2 * filtered,
-        bent=sigmas(shared, terms) > _SIGMAS or excess > 0,
-        broken=excess > _FILTER_SHARE,
+        bent=bent,
+        broken=excess > _FILTER_SHARE or (bent and shared * noise > 2 * _FILTER_SHARE * strength),
         scatter=whole / max(terms * nodes, 1),
     )
 

@@ -86,5 +86,6 @@ def _against(mended: Mended, estimate: Estimate, problem: Problem) -> Estimate:
             key=lambda one: np.trace(one[axes, axes]),
         ),
         cautions=(*estimate.cautions, *cautions),
+        residuals_m=problem.layout.wrapped_m(mended.ranges_m - problem.ranges_at(estimate.point)),
         alternatives=alternatives,
     )

@@ -37,6 +37,8 @@ _SCALE_DB = 1.5
 _CONSTELLATION_NATS = 20.0
 _CONSTELLATION_NATS_PER_SLOT = 0.02
 _VALUE_BLUR = 1e-5
+# An SNR, over the order of a QAM, at which noise moves a symbol half way to its neighbor.
+_BLURRED = 1 / 3
 
 
 class Findings(NamedTuple):
@@ -67,9 +69,9 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
         residuals_m, weights, faint_nats = fit.ranges_m - ranges_m, fit.weights, _FAINT_NATS
         symbols = _misdescribed(estimate, fit, stack)
     elif (fit := _summarized(evidence, problem)) is not None:  # type: ignore[assignment]
-        turn_m, faint_nats = layout.unambiguous_range_m, noise_ceiling(layout)
+        faint_nats = noise_ceiling(layout)
         sure = fit.pilots.strengths > faint_nats
-        residuals_m = ((fit.ranges_m - ranges_m + turn_m / 2) % turn_m - turn_m / 2) * sure
+        residuals_m = layout.wrapped_m(fit.ranges_m - ranges_m) * sure
         weights = fit.weights * sure
     else:
         residuals_m = np.zeros(len(ranges_m))
@@ -129,7 +131,7 @@ def _scatter(
     if not unusual > _STRETCH_SIGMAS:
         return 1.0, 0.0
     if unusual < _RANGE_SIGMAS:
-        belief = (unusual - _STRETCH_SIGMAS) / (_RANGE_SIGMAS - _STRETCH_SIGMAS)
+        belief = min(unusual - _STRETCH_SIGMAS, 1.0)
         return 1 + belief * (squares / freedom - 1), 0.0
     return squares / freedom, math.sqrt(squares / freedom * len(weights) / weights.sum())
 
@@ -153,19 +155,19 @@ def _misdescribed(estimate: Estimate, fit: OnePath, stack: Stack) -> Cause | Non
     """For a method that leans on the constellation: is Gaussian data, or another level, likelier?"""
     if estimate.likelihood is None or fit.data is None:
         return None
+    constellation = stack.problem.layout.constellation
     slots, heard = stack.slots.count, fit.data.heard
     strengths = fit.pilots.strengths.tolist()
     strength = sum(strengths)
-    snr = (
-        sum(map(operator.truediv, strengths, stack.energies.tolist()))
-        * stack.problem.layout.constellation.mean_energy
-    )
+    snr = sum(map(operator.truediv, strengths, stack.energies.tolist())) * constellation.mean_energy
     found = max(heard / slots - 1, 1e-30)
     doubt = math.sqrt(2 / strength + (1 + 1 / snr) ** 2 / slots) + len(stack.energies) / strength
     ratio_db = 10 * math.log10(found / snr)
     gaussian = strength + heard * snr / (1 + snr) - slots * math.log1p(snr)
     allowed = _CONSTELLATION_NATS + _CONSTELLATION_NATS_PER_SLOT * slots + _VALUE_BLUR * heard
     off_scale = abs(ratio_db) > _SCALE_DB and abs(found / snr - 1) > (_FAR_SIGMAS + 1) * doubt
-    if not off_scale and estimate.likelihood > gaussian - allowed:
+    # Points too dense to tell apart lead no fix astray, whatever was really sent.
+    blurred = constellation.is_square_qam and snr < _BLURRED * min(constellation.distinct_orders)
+    if not off_scale and (blurred or estimate.likelihood > gaussian - allowed):
         return None
     return causes.scale(ratio_db) if off_scale else causes.CONSTELLATION

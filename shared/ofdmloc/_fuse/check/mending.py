@@ -19,9 +19,14 @@ from ofdmloc._report.evidence import Samples
 
 @dataclass(frozen=True, eq=False)
 class Mended:
+    """Attributes:
+    ranges_m: (N,) each node's own.
+    """
+
     estimate: Estimate
     causes: list[Cause]
     slips: list[Caution]
+    ranges_m: RealArray
 
     def cautions(self, *, mended: bool) -> tuple[Caution, ...]:
         said = (cause for cause in self.causes if not (mended and cause.routine))
@@ -47,8 +52,6 @@ def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
     def score(candidates: RealArray) -> RealArray:
         return fit.estimate.score(candidates[:, kept])
 
-    ranges_m = problem.ranges_m(fit.estimate.point[None])[0] + fit.offset_m
-    turn_m = layout.unambiguous_range_m
     own_m = np.array([arrival.range_m for arrival in hearing.arrivals])
     # Each node chose the highest of its own peaks, which noise alone would raise this much.
     strength = float(hearing.fit.pilots.strengths.sum()) - len(own_m) * math.log(
@@ -61,9 +64,9 @@ def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
         rejected=tuple(
             sorted(set(problem.nodes) - set(np.compress(~fit.outliers, hearers.nodes).tolist()))
         ),
-        residuals_m=(own_m - ranges_m + turn_m / 2) % turn_m - turn_m / 2,
+        residuals_m=layout.wrapped_m(own_m - problem.ranges_at(fit.estimate.point) - fit.offset_m),
     )
-    return Mended(estimate, found, suspects)
+    return Mended(estimate, found, suspects, own_m)
 
 
 def _explained(

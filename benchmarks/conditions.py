@@ -1,5 +1,7 @@
 """What goes wrong in real deployments, as scenario keys, and frames that state no variances."""
 
+import json
+
 import numpy as np
 
 import ofdmloc
@@ -63,3 +65,31 @@ def frame_under(condition, seed, scenario=DEFAULT, **changes):
 
 def misleads(fix):
     return fix.error_m > 4 * fix.uncertainty_m and not fix.warnings
+
+
+def traced_frames(channels, folder, first_seed=0):
+    """One at each place of a channel set: 36 MHz, 15 dB for a link of 70 m in sight."""
+    keys = {
+        "channels_file": channels.resolve().as_posix(),
+        "transmitter_height_m": 1.5,
+        "subcarrier_indices": list(range(-150, 150)),
+        "subcarrier_spacing_hz": 120e3,
+        "data_symbols": 13,
+        "constellation_order": 64,
+    }
+    path = folder / "traced.toml"
+    path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+    scenario = ofdmloc.load_scenario(path)
+    # The scenario's SNR is that of a link of the scene's radius over the square root of 2.
+    scenario = scenario.replace(snr_db=15 + 10 * np.log10(2 * (70 / scenario.scene_radius_m) ** 2))
+    for seed in range(first_seed, first_seed + len(np.load(channels)["true_positions_m"])):
+        arrays = arrays_of(ofdmloc.simulate(scenario, seed=seed))
+        yield ofdmloc.make_frame(**arrays, transmitter_height_m=1.5)
+
+
+def measured_medians_m(folder, method):
+    spots = ([folder / f"spot{spot}-{index}.npz" for index in range(5)] for spot in (2, 4, 10))
+    return [
+        np.median([ofdmloc.locate(ofdmloc.load_frame(path), method).error_m for path in paths])
+        for paths in spots
+    ]
