@@ -132,7 +132,8 @@ def speed(seeds, files):
     for name, (estimate_ms, total_ms) in best.items():
         ratios = best[name] / best["mml_fast"]
         print(
-            f"{name:28} estimate {estimate_ms:6.2f} ms ({ratios[0]:5.2f}), fix {total_ms:6.2f} ms ({ratios[1]:5.2f})"
+            f"{name:28} estimate {estimate_ms:6.2f} ms ({ratios[0]:5.2f}),",
+            f"fix {total_ms:6.2f} ms ({ratios[1]:5.2f})",
         )
 
 

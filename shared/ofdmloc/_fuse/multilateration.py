@@ -15,7 +15,7 @@ import numpy as np
 from ofdmloc._fuse.arrivals.arrival import Arrival
 from ofdmloc._fuse.estimate import Estimate, Problem, split_covariance
 from ofdmloc._fuse.kernels.ranges import descend, range_loss
-from ofdmloc._model.types import BoolArray, RealArray
+from ofdmloc._model.types import BoolArray, IntArray, RealArray
 
 # The chance of a gross error: a bad clock, cable or survey.
 _FAULT = 0.03
@@ -249,7 +249,7 @@ def _distinct(points: RealArray, costs: RealArray, problem: Problem) -> RealArra
     return np.asarray(ranked[np.sort(firsts)[:_MOST_SEEDS]])
 
 
-def _twins(points: RealArray, information: RealArray, levels: RealArray) -> BoolArray:
+def _twins(points: RealArray, information: RealArray, levels: IntArray) -> BoolArray:
     """(K, K) the candidates that are one and the same, within their own error."""
     offsets = points[None] - points[:, None]
     return np.asarray((np.vecdot(offsets @ information, offsets) < 1) & (levels[:, None] == levels))

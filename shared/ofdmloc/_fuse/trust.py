@@ -56,8 +56,8 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
         cautions.append(
             Caution(
                 "mirror",
-                f"Mirror solution: the nodes lie {shape}, so {shown(layout.position_at(mirror))} fits as well. "
-                "Add a node off it, or keep the scene to one side.",
+                f"Mirror solution: the nodes lie {shape}, so {shown(layout.position_at(mirror))} "
+                "fits as well. Add a node off it, or keep the scene to one side.",
             )
         )
     for rival in estimate.alternatives:
@@ -66,10 +66,11 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
         ):
             alternatives.append(rival[axes])
     if (rivals := alternatives[mirror is not None :]) and not silent:
+        places = ", ".join(shown(layout.position_at(at)) for at in rivals)
         cautions.append(
             Caution(
                 "alternative",
-                f"Another place fits as well: {', '.join(shown(layout.position_at(at)) for at in rivals)}. "
+                f"Another place fits as well: {places}. "
                 "Add a node, or shrink the scene to hold only one of them.",
             )
         )

@@ -1,4 +1,4 @@
-"""`robust`: the paper's model where the frame bears it out, and else as few premises as will fit."""
+"""`robust`: the paper's model where the frame bears it out, else as few premises as will fit."""
 
 from collections.abc import Sequence
 

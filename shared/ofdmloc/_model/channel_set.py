@@ -59,7 +59,7 @@ def channel_set_from(text: str) -> ChannelSet:
         shape = places, nodes, paths = _SHAPE.unpack_from(packed)
         reals = np.frombuffer(packed, "<f8", places * (3 + nodes * paths), _SHAPE.size)
         gains = np.frombuffer(packed[_SHAPE.size + reals.nbytes :], "<c8").reshape(shape)
-        within = np.all(np.abs(reals) <= MAX_COORDINATE_M) and np.all(abs(gains) <= _LARGEST_GAIN)
+        within = bool(np.all(abs(reals) <= MAX_COORDINATE_M) & np.all(abs(gains) <= _LARGEST_GAIN))
     except (ValueError, OverflowError, struct.error):
         within = False
     if not (within and places and nodes):

@@ -34,7 +34,7 @@ def correlation_table(sums: ComplexArray, layout: Layout, oversampling: int = 8)
 def strongest_path(
     sums: ComplexArray, layout: Layout, node: int | None = None, steps: int = 3
 ) -> tuple[float, complex]:
-    """The range where |c| peaks, and c there. For a given node, among those that the scene allows."""
+    """The range where |c| peaks, and c there. For a node, among those that the scene allows."""
     magnitudes = np.abs(correlation_table(sums, layout))
     step_m = layout.period_m / len(magnitudes)
     nearest_m, farthest_m = (0.0, layout.period_m) if node is None else layout.range_limits_m(node)

@@ -33,7 +33,7 @@ def layout_of(scenario: ScenarioFields) -> Layout:
         scene_radius_m=radius,
         transmit_time_known=scenario.transmit_time_known,
         transmitter_height_m=scenario.transmitter_height_m,
-        origin_deg=scenario.origin_deg and checked_origin(scenario.origin_deg),
+        origin_deg=checked_origin(scenario.origin_deg) if scenario.origin_deg else None,
         beacon_position_m=_point(scenario, "beacon_position_m", nodes.shape[1]),
     )
 

@@ -41,7 +41,7 @@ class Soundings(NamedTuple):
 def polynomials(layout: Layout) -> tuple[RealArray, RealArray]:
     """(TERMS, Q) orthonormal under the noise of the pilot sums, and (Q,) its inverse variance."""
     piloted, norms = layout.pilot_energies > 0, layout.pilot_norms[:, None]
-    count = min(TERMS, np.count_nonzero(piloted))
+    count = min(TERMS, layout.piloted_subcarriers)
     powers = np.vander(layout.wavenumbers * layout.resolution_m, count, increasing=True)
     orthonormal, triangle = np.linalg.qr(powers * norms * piloted[:, None])
     basis = np.zeros((TERMS, layout.subcarriers))

@@ -46,7 +46,8 @@ def align(nodes: Sequence[Samples], problem: Problem, fit: OnePath) -> Aligned:
     for _ in range(_MOST_ROUNDS):
         data, undone_m = fit.data, fit.pilots.soundings.ranges_m
         steps_m = np.clip(fit.ranges_m - undone_m, -stride_m, stride_m)
-        ranges_m, gains = undone_m + steps_m, None if data is None else data.better
+        ranges_m: RealArray = undone_m + steps_m
+        gains = None if data is None else data.better
         if data is not None and data.drifting:
             turns = _turns(data, stack).conj().astype(np.complex64)
             nodes = [

@@ -127,7 +127,7 @@ def _dropping(
 
 
 def _rewhitened(aligned: Aligned, problem: Problem) -> Aligned:
-    """An estimate of the noise has counted the drift or junk that is now out. The pilots know better."""
+    """An estimated noise has counted the drift or junk that is now out. The pilots know better."""
     freedom = problem.layout.piloted_subcarriers - TERMS
     levels = aligned.fit.pilots.soundings.leftovers / max(freedom, 1)
     quiet = (levels < _OVERSTATED) & (levels > _QUIETEST)

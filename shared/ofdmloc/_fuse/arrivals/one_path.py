@@ -83,7 +83,7 @@ def fit_pilots(
     noise += coarseness**2 * piloted / 8 + _ROUNDING * strength
     whole, shared = 2 * whole / noise, 2 * shared / noise
 
-    # As shares of a path: the most that is surely left of any, and the most that may be left of all.
+    # As shares of a path: the most that is surely left of any, and that may be left of all.
     excess = filtered = 0.0
     if nodes and pairs[-1][0] > rest + doubt:
         excess = max((left - rest - doubt) / own - _ROUNDING for left, own in pairs)

@@ -56,7 +56,7 @@ def onset(channel: Channel, span: Span, layout: Layout) -> Arrival:
 def _in_bands(
     values: ComplexArray, weights: RealArray, layout: Layout
 ) -> tuple[ComplexArray, RealArray, RealArray]:
-    """For each part of the band: its mean with unit noise, that mean's scale, and its wavenumber."""
+    """For each part of the band: its mean with unit noise, that mean's scale, its wavenumber."""
     bands = layout.index_offsets * _BANDS // layout.index_span
     rows = (1, values.real, values.imag, layout.wavenumbers)
     sums = np.array([np.bincount(bands, weights * row) for row in rows])
@@ -65,7 +65,7 @@ def _in_bands(
 
 
 class _Likelihood:
-    """In the eigenvectors of the diffuse part, C is a diagonal plus the direct path's one vector."""
+    """In the eigenvectors of the diffuse part, C is a diagonal plus the direct path's vector."""
 
     def __init__(
         self, values: ComplexArray, scale: RealArray, wavenumbers: RealArray, cell_m: float

@@ -66,7 +66,8 @@ def slip(kind: str, mistake: str, remedy: str, position_m: RealArray) -> Caution
 def scale(ratio_db: float) -> Cause:
     side = "stronger" if ratio_db > 0 else "weaker"
     return CONSTELLATION._replace(
-        finding=f"The data is not at the stated scale: it is {abs(ratio_db):.1f} dB {side} than the pilots imply.",
+        finding=f"The data is not at the stated scale: it is {abs(ratio_db):.1f} dB {side} "
+        "than the pilots imply.",
         remedy="Give the pilots at the level at which they were sent.",
     )
 
@@ -174,7 +175,8 @@ def disagreement(size_m: float) -> Cause:
 
 
 def _amount(late_m: float) -> str:
-    return f"{abs(late_m):.3g} m ({abs(late_m) * _NS_PER_M:.3g} ns) too {'long' if late_m > 0 else 'short'}"
+    side = "long" if late_m > 0 else "short"
+    return f"{abs(late_m):.3g} m ({abs(late_m) * _NS_PER_M:.3g} ns) too {side}"
 
 
 def _listed(noun: str, numbers: list[int] | tuple[int, ...]) -> str:

@@ -1,4 +1,4 @@
-"""The check of a method that keeps its position: test it and, only if a test fails, find out why."""
+"""The check of a method that keeps its position: test it and, if a test fails, find out why."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ def with_symbols(mended: Mended, findings: Findings, tested: Estimate, problem: 
 
 
 def with_findings(estimate: Estimate, findings: Findings, problem: Problem) -> Estimate:
-    """With its residuals, and a covariance that counts their scatter and the calibration's error."""
+    """With its residuals, and a covariance that counts their scatter and the clocks' error."""
     weights = None if findings.fit is None else findings.fit.weights
     covariance = problem.with_clock_errors(estimate.covariance, estimate.point, weights)
     return estimate._replace(

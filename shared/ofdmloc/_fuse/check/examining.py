@@ -60,7 +60,9 @@ class Findings(NamedTuple):
 def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) -> Findings:
     layout, symbols = problem.layout, None
     ranges_m = problem.ranges_at(estimate.point)
-    tests = []
+    tests: list[tuple[RealArray, RealArray, float]] = []
+    residuals_m: RealArray
+    fit: OnePath | None
     if estimate.residuals_m is not None and estimate.residual_variances_m2 is not None:
         tests.append((estimate.residuals_m, 1 / estimate.residual_variances_m2, math.inf))
     if isinstance(evidence[0], Samples):
@@ -68,7 +70,7 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
         fit = fit_one_path(stack, ranges_m)
         residuals_m, weights, faint_nats = fit.ranges_m - ranges_m, fit.weights, _FAINT_NATS
         symbols = _misdescribed(estimate, fit, stack)
-    elif (fit := _summarized(evidence, problem)) is not None:  # type: ignore[assignment]
+    elif (fit := _summarized(evidence, problem)) is not None:
         faint_nats = noise_ceiling(layout)
         sure = fit.pilots.strengths > faint_nats
         residuals_m = layout.wrapped_m(fit.ranges_m - ranges_m) * sure
@@ -152,7 +154,7 @@ def _any_faint(
 
 
 def _misdescribed(estimate: Estimate, fit: OnePath, stack: Stack) -> Cause | None:
-    """For a method that leans on the constellation: is Gaussian data, or another level, likelier?"""
+    """For a method that leans on the constellation: is Gaussian data or another level likelier?"""
     if estimate.likelihood is None or fit.data is None:
         return None
     constellation = stack.problem.layout.constellation

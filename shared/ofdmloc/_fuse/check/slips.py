@@ -1,4 +1,4 @@
-"""The usual slips in describing a frame: each is undone on trial, to see whether everything fits."""
+"""The usual slips in describing a frame: each is undone on trial, to see whether all fits."""
 
 import itertools
 import math
@@ -70,7 +70,7 @@ def slips(hearing: Hearing, problem: Problem) -> list[Caution]:
         nodes, cleaned = hearing.samples
         kept = np.flatnonzero(heard)
         trials += _of_the_band(
-            as_given, [nodes[at] for at in kept], cleaned.among(kept), fit.pilots.bent
+            as_given, [nodes[at] for at in kept.tolist()], cleaned.among(kept), fit.pilots.bent
         )
     fitting = [(found, trial) for trial in trials if (found := _fit(trial, layout)) is not None]
     fitting.sort(key=lambda pair: pair[0][0])

@@ -60,7 +60,8 @@ def ascend(
         curvature; and the point's covariance.
     """
     count, size = len(nodes), len(nodes) + len(others)
-    variables, history = np.empty(size), np.empty((2 * _REMEMBERED_STEPS, size))
+    variables: RealArray = np.empty(size)
+    history: RealArray = np.empty((2 * _REMEMBERED_STEPS, size))
     place(point, nodes, variables, np.empty((count, len(point))))
     for index in range(len(others)):
         variables[count + index] = others[index]

@@ -84,7 +84,7 @@ def aligned_rows(rows: int, like: RealArray) -> RealArray:
 def fill_combiner(
     combiner: RealArray, steering: ComplexArray, gains: ComplexArray, scale: float, first: int
 ) -> None:
-    """Two rows for each node: scale conj(H) on the LANES subcarriers from `first`, 0 past the end."""
+    """Two rows for each node: scale conj(H) on the LANES subcarriers from `first`, or else 0."""
     for node in range(len(gains)):
         store(combiner, 2 * node, filled(combiner, 0.0))
         store(combiner, 2 * node + 1, filled(combiner, 0.0))

@@ -1,7 +1,7 @@
-"""Fitting a point to measured ranges. Here a point is the coordinates, then an offset that all share.
+"""Fitting a point to measured ranges. A point is the coordinates, then an offset that all share.
 
-The offset is the unknown transmit time, or an error that is common to the nodes. What is known of it
-counts as one more measurement, the last: that it is 0, with some variance, which may be infinite.
+The offset is the unknown transmit time, or an error that is common to the nodes. What is known of
+it counts as one more measurement, the last: that it is 0, with a variance that may be infinite.
 """
 
 import math

@@ -160,14 +160,14 @@ def propose(
     stride: float,
     radius: float,
 ) -> tuple[RealArray, RealArray, float, float]:
-    """The point that maximizes gradient . d - d . curvature . d / 2, for a change d of the variables.
+    """The point that maximizes gradient . d - d . curvature . d / 2 over a change d of variables.
 
     Recent steps correct the curvature. The variables that are not ranges are eliminated, Newton
     steps of the point maximize what remains, and the others follow by substitution.
     The ranges stay exact functions of the point, so a step follows the ring around a strong node.
 
     Args:
-        history: a ring of the last of `steps` moves, in even rows, and the gradient's drop over each.
+        history: a ring of the last of `steps` moves, each followed by the gradient's drop over it.
         reach: the share of the way to go. stride: the most that a range should change.
         radius: of the scene; the point stays within three times that.
 

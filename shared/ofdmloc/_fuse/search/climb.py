@@ -54,7 +54,9 @@ def climb(
     """stay: only describe the start, which another search found."""
     layout, steps = problem.layout, 0 if stay else _MOST_STEPS
     scene = (problem.node_sites_m, layout.resolution_m, float(layout.scene_radius_m))
-    return Summit(*ascent.ascend(objective, *start, rivals, *scene, steps, roughly))
+    return Summit(
+        *ascent.ascend(objective, start.point, start.others, rivals, *scene, steps, roughly)
+    )
 
 
 def summits(objective: Objective, starts: Sequence[Start], problem: Problem) -> list[Summit]:

@@ -98,7 +98,7 @@ def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
     pairs = np.complex64 if precision is np.float32 else np.complex128
     for index, data in enumerate(nodes):
         if data.shape[1] % LANES:
-            padded = np.zeros((symbols, blocks * LANES), pairs)
+            padded = np.zeros((symbols, blocks * LANES), data.dtype)
             padded[:, : data.shape[1]] = data
             data = padded
         samples = np.ascontiguousarray(data, pairs).view(precision)
@@ -115,5 +115,9 @@ def _blocks(subcarriers: int) -> int:
 def _aligned(shape: tuple[int, ...], precision: type[np.floating]) -> RealArray:
     size = math.prod(shape)
     spare = np.empty(size + LANES, precision)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % _CACHE_LINE_BYTES // spare.itemsize
+    skip = (
+        -ctypes.addressof(ctypes.c_char.from_buffer(spare.data))
+        % _CACHE_LINE_BYTES
+        // spare.itemsize
+    )
     return spare[skip : skip + size].reshape(shape)
