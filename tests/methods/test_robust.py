@@ -76,6 +76,12 @@ def test_it_works_in_three_dimensions(height_m):
     assert (fix.position_m[2] == 8.0) == (height_m is not None)
 
 
+def test_in_noise_alone_it_blames_no_node():
+    silent = ofdmloc.Scenario(nodes=3, transmit_time_known=False, snr_db=-60)
+    for seed in range(8):
+        assert ofdmloc.locate(ofdmloc.simulate(silent, seed=seed), "robust").nodes_used == (0, 1, 2)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("condition", MOST_MEDIAN_M)
 def test_its_errors_are_small_and_its_uncertainty_honest(condition):

@@ -57,12 +57,14 @@ def mend_ranges(hearing: Hearing, problem: Problem) -> Mended:
     strength = float(hearing.fit.pilots.strengths.sum()) - len(own_m) * math.log(
         2 * layout.index_span
     )
+    # Where no range can be believed, none is worse than the others.
+    left_out = fit.outliers & (anyone and not fit.outliers.all())
     estimate = fit.estimate._replace(
         strength=max(strength, 0.0) if anyone else 0.0,
         score=score,
         self_checked=True,
         rejected=tuple(
-            sorted(set(problem.nodes) - set(np.compress(~fit.outliers, hearers.nodes).tolist()))
+            sorted(set(problem.nodes) - set(np.compress(~left_out, hearers.nodes).tolist()))
         ),
         residuals_m=layout.wrapped_m(own_m - problem.ranges_at(fit.estimate.point) - fit.offset_m),
     )

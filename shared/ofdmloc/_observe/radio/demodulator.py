@@ -166,7 +166,7 @@ def _prefix_fit(
 def _series(grid: ComplexArray, format_: Format) -> list[_Series]:
     """From the pilots; from BPSK tones squared; from square QAM to the fourth power."""
     grid = grid / max(math.sqrt(power(grid).mean()), 1e-300)
-    terms = [(1, 1, grid * format_.pilot_grid.conj())]
+    terms: list[tuple[int, int, ComplexArray]] = [(1, 1, grid * format_.pilot_grid.conj())]
     constellation, data_times = format_.split.constellation, format_.split.symbol_times[1]
     if format_.binary:
         sent = format_.pilot_grid[format_.binary, :] != 0

@@ -1,6 +1,7 @@
 """What emulated radios would record: a scenario's links, applied to a waveform's samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,7 @@ class Recorder:
         return [self._at(node, senders, spectra) for node in range(self._scenario.nodes)]
 
     def _at(
-        self, node: int, senders: list[Transmission], spectra: list[ComplexArray]
+        self, node: int, senders: list[Transmission], spectra: Sequence[ComplexArray]
     ) -> ComplexArray:
         scenario = self._scenario
         links = [link_of(scenario, one, node) for one in senders]
@@ -89,7 +90,8 @@ class Recorder:
         bins[:, format_.indices] = self._grid(sent).T * ramps
         times = np.arange(self.length)
         symbols = np.minimum(np.searchsorted(opens + size, times, "right"), len(starts) - 1)
-        return np.fft.ifft(bins, norm="ortho")[symbols, (times - opens[symbols]) % size]
+        waves: ComplexArray = np.fft.ifft(bins, norm="ortho")
+        return waves[symbols, (times - opens[symbols]) % size]
 
     def _grid(self, sent: Transmission) -> ComplexArray:
         """(Q, L). Data that the waveform leaves open has the scenario's constellation."""

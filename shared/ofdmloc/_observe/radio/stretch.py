@@ -69,9 +69,9 @@ def resampled(stretch: Stretch, rate_hz: float, half_band_hz: float) -> Stretch:
     ratio = Fraction(rate_hz / stretch.rate_hz).limit_denominator(_MAX_RATIO_TERM)
     if ratio == 1:
         return stretch
-    nyquist = min(ratio, 1) / 2
+    nyquist = min(float(ratio), 1.0) / 2
     passed = min(half_band_hz / stretch.rate_hz, 0.98 * nyquist)
-    fetch = partial(_converted, stretch, ratio.numerator, ratio.denominator, passed, float(nyquist))
+    fetch = partial(_converted, stretch, ratio.numerator, ratio.denominator, passed, nyquist)
     rate_hz = stretch.rate_hz * ratio.numerator / ratio.denominator
     return replace(stretch, rate_hz=rate_hz, count=int(stretch.count * ratio), fetch=fetch)
 
