@@ -1,7 +1,5 @@
 """A node's half of an exchange: from its observation and a question to the bytes of its reply."""
 
-from dataclasses import replace
-
 from ofdmloc._exchange.candidates import as_run
 from ofdmloc._exchange.traffic import layout_for
 from ofdmloc._methods import method_named
@@ -11,6 +9,7 @@ from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Question
 from ofdmloc._model.sharing import shared
+from ofdmloc._model.types import changed
 from ofdmloc._report.evidence import Samples, Sums, whiten
 from ofdmloc._report.transports import transport_named
 from ofdmloc._report.wire import encode
@@ -41,8 +40,8 @@ def prepare(
     if transport_named(plan.transport).carries_data:
         return samples
     if method.knows_symbols and observation.data_symbols is not None:
-        shown = replace(samples, symbols=observation.data_symbols.T)
-        return replace(method.equalize(shown, layout, plan), source=samples)
+        shown = changed(samples, symbols=observation.data_symbols.T)
+        return changed(method.equalize(shown, layout, plan), source=samples)
     return method.equalize(samples, layout, plan)
 
 

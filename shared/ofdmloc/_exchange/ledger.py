@@ -1,10 +1,11 @@
 """The bytes of one exchange, node by node, and the nodes that it lost."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.plan import Question
+from ofdmloc._model.types import changed
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Ledger:
             {"node": node, "payload": 0, **account}
             for node, account in sorted(self.accounts.items())
         )
-        return replace(
+        return changed(
             fix,
             warnings=(*self.losses(), *fix.warnings),
             payload_bytes_per_node=max(row["payload"] for row in rows),

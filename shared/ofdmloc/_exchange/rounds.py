@@ -24,7 +24,7 @@ from ofdmloc._model.errors import TooFewNodesError, WireError
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.plan import Plan, Question
 from ofdmloc._model.sharing import clock_s, shared
-from ofdmloc._model.types import RealArray
+from ofdmloc._model.types import RealArray, changed
 from ofdmloc._report.wire import Rounds, decode
 
 _decoded = shared(decode)
@@ -85,7 +85,7 @@ class Exchange:
         fused = fuse(estimator, [reports[node].evidence for node in nodes], problem)
         fix = fused.fix if plan.method == asked.method else fallen_back(fused.fix, asked, layout)
         total_ms = 1e3 * (clock_s() - self._started_s)
-        self.fused = replace(fused, fix=self.ledger.billed(fix, total_ms))
+        self.fused = changed(fused, fix=self.ledger.billed(fix, total_ms))
         yield {}
 
     def _lose_uncalibrated(self) -> None:

@@ -14,6 +14,8 @@ def csv_cell(value: object) -> str:
     """None is empty, a list is JSON, and text that could be a formula gains an apostrophe."""
     if isinstance(value, float):
         return repr(float(value))
+    if type(value) is int:
+        return str(value)
     if value is None:
         return ""
     if isinstance(value, bool | list | tuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from ofdmloc._fuse.estimate import Estimate, Estimator, Problem
@@ -11,7 +11,7 @@ from ofdmloc._model.degrees import to_degrees
 from ofdmloc._model.fix import Fix
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.sharing import clock_s, loaded
-from ofdmloc._model.types import RealArray
+from ofdmloc._model.types import RealArray, changed
 from ofdmloc._report.evidence import Evidence
 from ofdmloc._report.transports import transport_named
 
@@ -30,7 +30,7 @@ class Fused:
             return self
         truth = tuple(true_position_m.tolist())
         error_m = math.dist(truth, self.fix.position_m)
-        return replace(self, fix=replace(self.fix, true_position_m=truth, error_m=error_m))
+        return changed(self, fix=changed(self.fix, true_position_m=truth, error_m=error_m))
 
 
 def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -> Fused:

@@ -10,7 +10,7 @@ from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
 from ofdmloc._model.sharing import shared
 from ofdmloc._model.types import BoolArray, ComplexArray
-from ofdmloc._report.evidence import Samples, Sums
+from ofdmloc._report.evidence import Samples, Sums, correlated
 from ofdmloc._report.transports import shipped_orders, transport_named
 
 _FEWEST_PAIRS = 8
@@ -37,7 +37,7 @@ def decided_sums(nodes: Sequence[Samples], layout: Layout, plan: Plan, *, hard: 
         symbols = symbols * decidable
     conjugates = symbols.conj()
     energy = layout.pilot_energy + float(np.vdot(symbols, symbols).real)
-    sums = [node.pilot_sums + (conjugates * node.data).sum(axis=0) for node in nodes]
+    sums = [node.pilot_sums + correlated(node.data, conjugates) for node in nodes]
     return [
         Sums(values, _noise(values, layout, energy), symbols, node)
         for values, node in zip(sums, nodes, strict=True)
@@ -83,10 +83,9 @@ def _noise(values: ComplexArray, layout: Layout, energy: float) -> float:
     if len(lower) < _FEWEST_PAIRS:
         return energy
     steps = values.take(upper) * values.take(lower).conj()
-    direction = complex(steps.sum())
+    direction = complex(np.add.reduce(steps))
     across = (steps * (direction.conjugate() / (abs(direction) + _TINY))).imag
-    scatter = 2 * float(across @ across) / len(across)
-    piloted = int(np.count_nonzero(layout.pilot_energies))
+    scatter, piloted = 2 * float(across.dot(across)) / len(across), layout.piloted_subcarriers
     power = float(np.vdot(values, values).real) / piloted
     variance = scatter / (power + math.sqrt(max(power**2 - scatter, 0)) + _TINY)
     return max(energy, piloted * variance)

@@ -88,18 +88,23 @@ class Constellation:
         symbols = len(estimates)
         if self.points is not None:
             return _nearest_listed(estimates, self.points) * self.used[:symbols]
-        to_levels, top_level, from_levels = (axes[:symbols] for axes in self._qam_axes)
-        axes = np.ascontiguousarray(estimates, np.complex64).view(np.float32) * to_levels
-        odd = 2 * np.floor(axes / 2) + 1
-        inside = np.maximum(np.minimum(odd, top_level), -top_level)
-        return np.asarray(inside * from_levels).view(np.complex64)
+        scale, top_level = (axes[:symbols] for axes in self._qam_axes)
+        axes = np.ascontiguousarray(estimates, np.complex64).view(np.float32) * scale
+        np.floor(axes, out=axes)
+        axes += 0.5
+        axes.clip(-top_level, top_level, out=axes)
+        axes /= scale
+        return axes.view(np.complex64)
 
     @cached_property
-    def _qam_axes(self) -> tuple[RealArray, RealArray, RealArray]:
+    def _qam_axes(self) -> tuple[RealArray, RealArray]:
+        """What puts the levels one apart, and the top level then: for each slot, or for all."""
+        alike = self.orders.size and self.orders.min() == self.orders.max()
         # One row serves for all where the orders are broadcast over the symbols.
-        orders = np.repeat(self.orders if self.orders.strides[0] else self.orders[:1], 2, axis=1)
-        scale = qam_level_scale(np.maximum(orders, 4)).astype(np.float32)
-        return scale, np.sqrt(orders, dtype=np.float32) - 1, (orders > 0) / scale
+        rows = self.orders if self.orders.strides[0] else self.orders[:1]
+        orders = rows[:1, :1] if alike else np.repeat(rows, 2, axis=1)
+        scale = (qam_level_scale(np.maximum(orders, 4)) / 2).astype(np.float32)
+        return scale, np.sqrt(np.maximum(orders, 1), dtype=np.float32) / 2 - 0.5
 
 
 def _nearest_listed(estimates: ComplexArray, points: ComplexArray) -> ComplexArray:

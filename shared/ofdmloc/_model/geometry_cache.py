@@ -28,8 +28,7 @@ def cached_for_node(build: Callable[[Layout, int], _Value]) -> Callable[[Layout,
 
     @wraps(build)
     def lookup(layout: Layout, node: int) -> _Value:
-        place, band = layout.node_sites_m[node].tobytes(), layout.wavenumbers.tobytes()
-        key = (build, place, layout.scene_radius_m, layout.period_m, band)
+        key = (build, layout.node_geometries[node])
         if (value := _cache.get(key)) is None:
             value = build(layout, node)
             _keep(key, value)

@@ -239,6 +239,12 @@ class Layout:
         sites[:, : self.coordinates] = self.node_positions_m - self.scene_center_m
         return sites
 
+    @cached_property
+    def node_geometries(self) -> list[Hashable]:
+        """For each node, all that its view of the grid depends on."""
+        common = (self.scene_radius_m, self.period_m, self.wavenumbers.tobytes())
+        return [(site.tobytes(), *common) for site in self.node_sites_m]
+
     def position_at(self, point: RealArray) -> RealArray:
         """(coordinates,) on the map, of a point counted from the scene's center."""
         position = self.scene_center_m.astype(np.float64)

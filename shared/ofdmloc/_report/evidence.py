@@ -1,6 +1,7 @@
 """What a node holds or ships, in units of its own noise amplitude, so that scale never matters."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from ofdmloc._model.frame import Observation
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout
 from ofdmloc._model.types import ComplexArray, RealArray
-from ofdmloc._report.sounding import Soundings
 
 # Single precision resolves no more than this SNR.
 _MAX_SAMPLE_SNR = 1e14
@@ -49,14 +49,14 @@ class Sums:
         values: (Q,) Y[q] = sum_l conj(S[q, l]) y[q, l].
         noise: the variance of their correlation with a steering vector.
         decisions: (D, Q) the symbols that were taken as sent, if any. They are never shipped.
-        source: on a node, what they were summed from. sounding: at the CPU, that of its pilots.
+        source: on a node, what they were summed from. sounding: at the CPU, its pilots', packed.
     """
 
     values: ComplexArray
     noise: float
     decisions: ComplexArray | None = None
     source: Samples | None = None
-    sounding: Soundings | None = None
+    sounding: bytes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Phi:
 
     values: RealArray
     noise: float
-    sounding: Soundings | None = None
+    sounding: bytes | None = None
 
 
 Evidence = Samples | Sums | Phi
@@ -93,3 +93,14 @@ def whiten(
         data,
         observation.channel_variance / noise_variance,
     )
+
+
+def correlated(data: ComplexArray, conjugates: ComplexArray) -> ComplexArray:
+    """(Q,) sum_d conj(S[d, q]) y[d, q], given conj(S). A product with ones sums fastest."""
+    sums: ComplexArray = _ones(len(data)).dot(conjugates * data)
+    return sums
+
+
+@lru_cache(maxsize=16)
+def _ones(count: int) -> ComplexArray:
+    return np.ones(count, np.complex64)

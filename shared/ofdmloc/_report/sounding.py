@@ -1,7 +1,10 @@
 """A few numbers on how well one path explains a node's pilots, which a summary ships."""
 
+import math
 import struct
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +12,6 @@ import numpy as np
 from ofdmloc._model.errors import WireError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.range_profile import strongest_path
-from ofdmloc._model.sharing import shared
 from ofdmloc._model.types import ComplexArray, RealArray
 
 TERMS = 4
@@ -31,10 +33,6 @@ class Soundings(NamedTuple):
     ranges_m: RealArray
     terms: ComplexArray
     leftovers: RealArray
-
-    @staticmethod
-    def joined(parts: "list[Soundings]") -> "Soundings":
-        return Soundings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @lru_cache(maxsize=16)
@@ -69,16 +67,16 @@ def pack_sounding(pilot_sums: ComplexArray, layout: Layout) -> bytes:
     return _FORMAT.pack(range_m, abs(path), *halves, min(max(sounded.leftovers[0], 0), _LARGEST))
 
 
-def unpack_sounding(packed: object) -> Soundings:
+def checked_sounding(packed: object) -> bytes:
     if not isinstance(packed, bytes) or len(packed) != _FORMAT.size:
         raise WireError(f"its sounding is not {_FORMAT.size} B")
-    return _unpacked(packed)
-
-
-@shared
-def _unpacked(packed: bytes) -> Soundings:
-    range_m, path, *shape, leftover = numbers = _FORMAT.unpack(packed)
-    if not all(abs(number) <= 2 * _LARGEST for number in numbers):
+    if not math.hypot(*_FORMAT.unpack(packed)) <= 4 * _LARGEST:
         raise WireError("a sounding that is not finite, or out of range")
-    terms = np.array([[path, 0.0, *shape]]).view(complex)
-    return Soundings(np.array([range_m]), terms, np.array([leftover]))
+    return packed
+
+
+def unpack_soundings(parts: Sequence[bytes]) -> Soundings:
+    """Of checked ones, one for each node."""
+    ranges_m, paths, *shapes, leftovers = zip(*map(_FORMAT.unpack, parts), strict=True)
+    terms = np.array([*zip(paths, repeat(0.0), *shapes)]).view(complex)
+    return Soundings(np.array(ranges_m), terms, np.array(leftovers))

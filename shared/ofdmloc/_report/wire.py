@@ -1,7 +1,7 @@
 """Step two of a fix: a node turns its observation into bytes, and the CPU reads them back."""
 
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import msgpack
@@ -9,8 +9,9 @@ import msgpack
 from ofdmloc._model.errors import WireError
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan, Question
+from ofdmloc._model.types import changed
 from ofdmloc._report.evidence import Evidence, Phi, Samples, Sums
-from ofdmloc._report.sounding import pack_sounding, unpack_sounding
+from ofdmloc._report.sounding import checked_sounding, pack_sounding
 from ofdmloc._report.transports import Packed, Shipment, transport_named
 
 WIRE_VERSION = 1
@@ -66,7 +67,7 @@ def decode(body: bytes, layout: Layout, plan: Plan, node: int, tag: int | None =
     scalars = {name: _positive(envelope, name) for name in transport.scalars}
     evidence = transport.unpack(Packed(payload, scalars), Shipment(layout, plan, node))
     if "fit" in envelope and isinstance(evidence, Sums | Phi):  # Release 0.1 gives none.
-        evidence = replace(evidence, sounding=unpack_sounding(envelope["fit"]))
+        evidence = changed(evidence, sounding=checked_sounding(envelope["fit"]))
     return Report(node, evidence, len(payload))
 
 

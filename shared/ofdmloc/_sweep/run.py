@@ -6,6 +6,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
@@ -110,6 +111,7 @@ def _cpu_s() -> float:
     return sum(os.times()[:4])
 
 
+@cache
 def _versions() -> dict[str, str]:
     return {
         "ofdmloc": RELEASE,

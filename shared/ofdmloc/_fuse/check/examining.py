@@ -20,9 +20,11 @@ from ofdmloc._fuse.check.causes import Cause
 from ofdmloc._fuse.estimate import Estimate, Problem, split_covariance
 from ofdmloc._fuse.kernels.consistency import disagreement
 from ofdmloc._fuse.search.stack import Stack, stack_of
+from ofdmloc._model.layout import Layout
+from ofdmloc._model.sharing import shared
 from ofdmloc._model.types import RealArray
 from ofdmloc._report.evidence import Evidence, Samples
-from ofdmloc._report.sounding import Soundings
+from ofdmloc._report.sounding import unpack_soundings
 
 # Ranges that disagree this much give a warning, by chance once in 2,000 frames. From once in 10,
 # the uncertainty grows with their scatter, since a fault may hide just under the warning.
@@ -101,11 +103,14 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
 def _summarized(evidence: Sequence[Evidence], problem: Problem) -> OnePath | None:
     """None if a node, as those of release 0.1 do, shipped no sounding."""
     parts = [item.sounding for item in evidence if not isinstance(item, Samples) and item.sounding]
-    if len(parts) < len(evidence):
-        return None
-    soundings = Soundings.joined(parts)
-    sure = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(problem.layout)
-    return from_pilots(fit_pilots(soundings, problem.layout, among=None if sure.all() else sure))
+    return _sounded(tuple(parts), problem.layout) if len(parts) == len(evidence) else None
+
+
+@shared
+def _sounded(parts: tuple[bytes, ...], layout: Layout) -> OnePath:
+    soundings = unpack_soundings(parts)
+    sure = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(layout)
+    return from_pilots(fit_pilots(soundings, layout, among=None if sure.all() else sure))
 
 
 def _scatter(

@@ -5,6 +5,8 @@ import numpy as np
 from ofdmloc._fuse.kernels.compile import kernel
 from ofdmloc._model.types import IntArray, RealArray
 
+_ORDER = 6
+
 
 @kernel
 def fit(
@@ -13,14 +15,15 @@ def fit(
     """Solve U^T U c = B^T values[picks] for the (size,) coefficients c.
 
     Args:
-        firsts, basis: (K,) and (K, order): row k of B is basis[k], from column firsts[k] on.
+        firsts, basis: (K,) and (K, 6): row k of B is basis[k], from column firsts[k] on.
         factor: (size, bands) with U[j - i, j] at [j, bands - 1 - i].
     """
     size, bands = factor.shape
     solution = np.zeros(size)
     for row in range(len(picks)):
-        for column in range(basis.shape[1]):
-            solution[firsts[row] + column] += basis[row, column] * values[picks[row]]
+        value = np.float64(values[picks[row]])
+        for column in range(_ORDER):
+            solution[firsts[row] + np.uint32(column)] += basis[row, column] * value
     for j in range(size):
         for i in range(1, min(bands, j + 1)):
             solution[j] -= factor[j, bands - 1 - i] * solution[j - i]

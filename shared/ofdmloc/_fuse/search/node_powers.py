@@ -96,15 +96,14 @@ class PhiPowers(NodePowers):
     def __init__(self, vectors: Sequence[Phi], problem: Problem) -> None:
         super().__init__(np.array([phi.noise for phi in vectors]), problem)
         self._vectors = np.array([phi.values for phi in vectors])
-        self.peaks = np.maximum(self._vectors.max(axis=1), 0).astype(np.float64)
-        fits = [
-            loaded("ofdmloc._fuse.search.phi_spline").spline_fit(problem.layout, node)
-            for node in problem.nodes
-        ]
+        self.peaks = np.array([phi.values.item(phi.values.argmax()) for phi in vectors])
+        spline_fit = loaded("ofdmloc._fuse.search.phi_spline").spline_fit
+        fits = [spline_fit(problem.layout, node) for node in problem.nodes]
         self._knots = np.array([fit.knots for fit in fits])
         self._coefficients = np.zeros((len(fits), max(fit.size for fit in fits)))
         for row, fit, values in zip(self._coefficients, fits, self._vectors, strict=True):
-            row[: fit.size] = self.scale * fit.coefficients(values)
+            row[: fit.size] = fit.coefficients(values)
+        self._coefficients *= self.scale
 
     def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
         return np.asarray(weights.astype(np.float32) @ self._vectors, np.float32)

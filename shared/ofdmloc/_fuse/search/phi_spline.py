@@ -71,7 +71,8 @@ def spline_fit(layout: Layout, node: int) -> SplineFit:
             products = weight * rows[:, left] * rows[:, right]
             bands[left - right - 1] += np.bincount(starts + right, products, size)
     factor = np.ascontiguousarray(cholesky_banded(bands).T)
-    return SplineFit((nearest_m, spacing_m, float(intervals)), picks, firsts, basis, factor)
+    knots = (nearest_m, spacing_m, float(intervals))
+    return SplineFit(knots, picks.astype(np.uint32), firsts.astype(np.uint32), basis, factor)
 
 
 def _b_splines(past: RealArray) -> RealArray:

@@ -18,6 +18,7 @@ from ofdmloc._report.transports._transport import Packed, Shipment, Transport, o
 # With cubic interpolation this leaves an error of a few parts in a million.
 _OVERSAMPLING = 32
 _LARGEST_VALUE = 1e32
+_ONES = np.ones(4, np.float32)
 
 
 @dataclass(frozen=True)
@@ -77,14 +78,14 @@ class PhiVector(Transport):
 
     def pack(self, prepared: Sums, shipment: Shipment) -> Packed:
         around = _interpolation(shipment.layout, shipment.node)
-        table = (around.coarse * prepared.values.astype(np.complex64)) @ around.fine
-        terms = (table.real**2 + table.imag**2).take(around.entries, mode="wrap")
+        table = (around.coarse * prepared.values.astype(np.complex64)).dot(around.fine)
+        terms = np.square(np.abs(table)).take(around.entries)
         terms *= around.weights
-        values = np.maximum(terms.sum(axis=0), 0)
+        values = np.abs(_ONES.dot(terms))  # At a null, rounding may leave it just under zero.
         return Packed(values.astype("<f4", copy=False).tobytes(), {"noise": prepared.noise})
 
     def unpack(self, packed: Packed, shipment: Shipment) -> Phi:
         values = np.frombuffer(packed.payload, "<f4")
-        if not 0 <= float(values.min()) <= float(values.max()) <= _LARGEST_VALUE:
+        if not 0 <= values.item(values.argmin()) <= values.item(values.argmax()) <= _LARGEST_VALUE:
             raise out_of_range()
         return Phi(values, packed.scalars["noise"])
