@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +30,13 @@ class Problem:
     nodes: tuple[int, ...]
     clock_covariance_m2: RealArray | None = None
 
-    @cached_property
+    @property
     def node_offsets_m(self) -> RealArray:
         """(N, dimensions) of the nodes that answered, from the scene's center."""
         offsets = self.layout.node_offsets_m
         return offsets if len(self.nodes) == len(offsets) else offsets[list(self.nodes)]
 
-    @cached_property
+    @property
     def node_sites_m(self) -> RealArray:
         """(N, dimensions + 1) the same with each one's height over the plane, for the kernels."""
         sites = self.layout.node_sites_m

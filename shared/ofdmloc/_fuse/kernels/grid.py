@@ -60,15 +60,21 @@ def power_scores(
     count, dimensions, size = len(nodes), nodes.shape[1] - 1, tables.shape[1]
     rows = len(axis) if dimensions == 2 else len(axis) ** 2
     scores, ranges = np.zeros(rows * len(axis), np.float32), np.empty((count, len(axis)))
-    per_meter = size / period_m
+    belows, pasts = np.empty(len(axis), np.intp), np.empty(len(axis), np.float32)
+    per_meter, last = size / period_m, np.uintp(size - 1)
     for row in range(rows):
         _row_ranges(row, nodes, axis, anchor, anchor_m, ranges)
+        line = scores[row * len(axis) :]
         for node in range(count):
-            weight = np.float32(weights[node])
+            weight, table = np.float32(weights[node]), tables[node]
+            for column in range(len(axis)):  # Apart from the lookups, so that it is vectorized.
+                place = ranges[node, column] * per_meter
+                whole = np.floor(place)
+                belows[column], pasts[column] = np.int32(whole), place - whole
             for column in range(len(axis)):
-                below, above, past = _entries(ranges[node, column] * per_meter, size)
-                power = tables[node, below] + past * (tables[node, above] - tables[node, below])
-                scores[np.uintp(row * len(axis) + column)] += weight * power
+                low = table[np.uintp(belows[column]) & last]
+                high = table[np.uintp(belows[column] + 1) & last]
+                line[column] += weight * (low + pasts[column] * (high - low))
     return scores
 
 

@@ -18,6 +18,8 @@ NO_ANCHOR = (-1, 0.0)
 # A peak this many nats high is not noise, wherever in the period it lies.
 _SURE_PEAK_NATS = 25.0
 _MOST_ANCHORS = 3
+# A table as fine as the grid is enough to rank its lobes. An anchor needs a finer one.
+_GRID_OVERSAMPLING = 4
 
 
 class NodePowers(ABC):
@@ -27,9 +29,11 @@ class NodePowers(ABC):
         noises: (N,) the variance of each node's correlation.
         scale: what turns the sum of the powers into about nats.
         peaks: (N,) each node's highest power.
+        anchors: the nodes, each with its best range, that may pin an unknown common delay.
     """
 
     peaks: RealArray
+    anchors: Sequence[tuple[int, float]] = (NO_ANCHOR,)
 
     def __init__(self, noises: RealArray, problem: Problem) -> None:
         self.noises = noises
@@ -45,11 +49,6 @@ class NodePowers(ABC):
     def objective(self) -> Objective:
         """The sum of the powers, times `scale`."""
 
-    @property
-    def anchors(self) -> list[tuple[int, float]]:
-        """The nodes, each with its best range, that may pin an unknown common delay."""
-        return [NO_ANCHOR]
-
     @abstractmethod
     def on_grid(self, weights: RealArray, anchor: tuple[int, float]) -> RealArray:
         """(grid points,) the weighted sum of the powers, float32."""
@@ -60,14 +59,19 @@ class SumPowers(NodePowers):
         super().__init__(noises, problem)
         layout = problem.layout
         self._sums = sums
-        self.table = correlation_table(sums, layout)
-        self._power_table, self.peaks = grid.table_powers(self.table)
+        if layout.transmit_time_known:
+            table = correlation_table(sums, layout, _GRID_OVERSAMPLING)
+            self._power_table, self.peaks = grid.table_powers(table)
+        else:
+            self._power_table, self.peaks = grid.table_powers(self.table)
+            self.anchors = self._anchors()
 
     @cached_property
-    def anchors(self) -> list[tuple[int, float]]:
+    def table(self) -> ComplexArray:
+        return correlation_table(self._sums, self._problem.layout)
+
+    def _anchors(self) -> Sequence[tuple[int, float]]:
         layout = self._problem.layout
-        if layout.transmit_time_known:
-            return [NO_ANCHOR]
         strengths = self.peaks / self.noises
         count = 1 if strengths.max() > _SURE_PEAK_NATS else _MOST_ANCHORS
         step_m = layout.period_m / self._power_table.shape[1]
