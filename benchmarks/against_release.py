@@ -52,7 +52,8 @@ def trees() -> tuple[Path, Path]:
 
 def within(tree: Path, *, one_core: bool = True, **variables: str) -> dict[str, Any]:
     """The keywords of `subprocess` for a process that imports this tree."""
-    outer = {name: value for name, value in os.environ.items() if not name.startswith("OFDMLOC_")}
+    unwanted = ("OFDMLOC_", "PYTHONDONTWRITEBYTECODE")  # An installed package has its bytecode.
+    outer = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
     path = os.pathsep.join(str(tree / package) for package in PACKAGES)
     keywords: dict[str, Any] = {"env": outer | {"PYTHONPATH": path, **variables}}
     if one_core and sys.platform == "linux":
@@ -152,7 +153,7 @@ def first() -> None:
         with tempfile.TemporaryDirectory() as empty:
             return seconds_of(["locate", frame], within(tree, NUMBA_CACHE_DIR=empty))
 
-    compare("The first fix with an empty cache", "s", 2, *(partial(seconds, t) for t in trees()))
+    compare("The first fix with an empty cache", "s", 5, *(partial(seconds, t) for t in trees()))
 
 
 def workers(trials: int = 600) -> None:

@@ -143,6 +143,6 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--frames", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=5000)
+    parser.add_argument("--seed", type=int, default=700_000)
     given = parser.parse_args()
     parts[given.part](range(given.seed, given.seed + given.frames), given.files)

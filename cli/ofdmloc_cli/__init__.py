@@ -1,5 +1,6 @@
 """The `ofdmloc` command."""
 
+import gc
 import os
 
 __all__ = ["main"]
@@ -12,4 +13,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     from ofdmloc_cli._app import run
 
-    run()
+    try:
+        run()
+    finally:
+        gc.freeze()  # Or Python searches numba's many objects for garbage as it exits.

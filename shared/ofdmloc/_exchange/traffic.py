@@ -43,7 +43,9 @@ def _of_one_frame(layout: Layout, plan: Plan) -> Traffic:
 @lru_cache(maxsize=256)
 def as_shipped(plan: Plan) -> Plan:
     """Only what settles a report's format, so that methods that ship the same can share one."""
-    return _one_of_each("", plan.transport, plan.data_symbols, plan.data_subcarriers, plan.pilot_bits)
+    return _one_of_each(
+        "", plan.transport, plan.data_symbols, plan.data_subcarriers, plan.pilot_bits
+    )
 
 
 _one_of_each = lru_cache(maxsize=256)(Plan)

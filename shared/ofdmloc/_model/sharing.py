@@ -1,5 +1,6 @@
 """Work that the fixes of one frame share, and a clock that times each as if it ran alone."""
 
+import gc
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -27,10 +28,17 @@ def clock_s() -> float:
 @contextmanager
 def off_the_clock() -> Iterator[None]:
     """For what only a process's first fix waits for: importing, compiling and loading kernels."""
-    stopped_s = clock_s()
+    stopped_s, collecting = clock_s(), gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
+        if collecting:
+            if not gc.get_freeze_count():
+                # This ages the many new objects at once, or the fix would pay for their search.
+                gc.freeze()
+                gc.unfreeze()
+            gc.enable()
         _thread.credit_s = stopped_s - perf_counter()
 
 

@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import empty, squared
 from ofdmloc._fuse.kernels.compile import helper, kernel
-from ofdmloc._fuse.kernels.data_term import add_to, aligned_rows, combine, fill_combiner
+from ofdmloc._fuse.kernels.data_term import add_to, combine, fill_combiner
 from ofdmloc._fuse.kernels.simd import LANES, filled, load, store, total
 from ofdmloc._model.types import ComplexArray, RealArray
 
@@ -30,12 +31,18 @@ def _unexplained(
     blocks, nodes, symbols = tiles.shape[:3]
     subcarriers = steering.shape[1]
     across, energies = (
-        np.empty((nodes, subcarriers), np.complex128),
-        np.empty((nodes + 1, subcarriers)),
+        empty((nodes, subcarriers), np.complex128),
+        empty((nodes + 1, subcarriers)),
     )
-    along, symbol_energies = np.empty((nodes, symbols), np.complex128), np.empty(symbols)
-    combiner, combined = aligned_rows(2 * nodes, tiles), aligned_rows(2 * symbols, tiles)
-    running, sums = aligned_rows((2 * nodes + 1) * symbols, tiles), aligned_rows(4, tiles)
+    along, symbol_energies = empty((nodes, symbols), np.complex128), empty(symbols)
+    combiner, combined = (
+        empty(2 * nodes * LANES, tiles.dtype),
+        empty(2 * symbols * LANES, tiles.dtype),
+    )
+    running, sums = (
+        empty((2 * nodes + 1) * symbols * LANES, tiles.dtype),
+        empty(4 * LANES, tiles.dtype),
+    )
     zero = filled(tiles, 0.0)
     for row in range((2 * nodes + 1) * symbols):
         store(running, row, zero)
@@ -105,7 +112,7 @@ def _misfits(
         energy of e beyond the first, and the energy of x.
     """
     nodes, subcarriers = across.shape
-    trust, inverse = np.empty(subcarriers), np.empty(subcarriers)
+    trust, inverse = empty(subcarriers), empty(subcarriers)
     weight = center = spread = heard = 1e-30
     for q in range(subcarriers):
         signal, inverse[q] = (
@@ -116,11 +123,11 @@ def _misfits(
         heard += energies[nodes, q]
         weight += trust[q] * signal
         center += trust[q] * signal * wavenumbers[q]
-        spread += trust[q] * signal * wavenumbers[q] ** 2
+        spread += trust[q] * signal * squared(wavenumbers[q])
     center /= weight
-    spread = max(spread - weight * center**2, 1e-9 * spread)
+    spread = max(spread - weight * squared(center), 1e-9 * spread)
 
-    better, errors, information = np.empty(nodes, np.complex128), np.empty(nodes), np.empty(nodes)
+    better, errors, information = empty(nodes, np.complex128), empty(nodes), empty(nodes)
     shape = drift = noise = 0.0
     for node in range(nodes):
         level = slope = 0j
@@ -128,22 +135,22 @@ def _misfits(
             value = across[node, q]
             level += trust[q] * value
             slope += trust[q] * (wavenumbers[q] - center) * value
-            explained = (value.real**2 + value.imag**2) * inverse[q]
+            explained = squared(value) * inverse[q]
             shape += explained
             noise += energies[node, q] - explained
         gain = direction[node] + level * (1 / weight)
-        share = gain.real**2 + gain.imag**2 + 1e-30
+        share = squared(gain) + 1e-30
         errors[node] = -(slope * gain.conjugate()).imag / (spread * share)
         information[node] = 2 * spread * share
-        shape -= (level.real**2 + level.imag**2) / weight + errors[node] ** 2 * spread * share
+        shape -= squared(level) / weight + squared(errors[node]) * spread * share
         better[node] = gain
 
         turn, squares = 0.0, 0.0
         for symbol in range(len(symbol_energies)):
             turn += along[node, symbol].imag
-            squares += along[node, symbol].imag ** 2 / (symbol_energies[symbol] + 1e-30)
-        stated = direction[node].real ** 2 + direction[node].imag ** 2 + 1e-30
-        drift += (squares - turn**2 / heard) / stated
+            squares += squared(along[node, symbol].imag) / (symbol_energies[symbol] + 1e-30)
+        stated = squared(direction[node]) + 1e-30
+        drift += (squares - squared(turn) / heard) / stated
     return better, errors, information, shape, drift, noise, heard
 
 
@@ -160,9 +167,9 @@ def fit_to_data(
     tuple[ComplexArray, RealArray, RealArray, float, float, float, float],
 ]:
     """u for these gains, what `_unexplained` gives for it, and what `_misfits` makes of that."""
-    direction, power = np.empty(len(gains), np.complex128), 1e-30
+    direction, power = empty(len(gains), np.complex128), 1e-30
     for gain in gains:
-        power += gain.real**2 + gain.imag**2
+        power += squared(gain)
     for node in range(len(gains)):
         direction[node] = gains[node] * (1 / math.sqrt(power))
     sums = _unexplained(tiles, steering, direction)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import empty, squared
 from ofdmloc._fuse.kernels.compile import helper, kernel
 from ofdmloc._fuse.kernels.objectives import Objective
 from ofdmloc._fuse.kernels.step import covariance, place, propose
@@ -30,7 +31,7 @@ def _is_beaten(
     for rival in range(len(rivals)):
         square = 0.0
         for axis in range(len(point)):
-            square += (point[axis] - rivals[rival, 1 + axis]) ** 2
+            square += squared(point[axis] - rivals[rival, 1 + axis])
         near = math.sqrt(square) < _SAME_LOBE_CELLS * cell
         if value + (0.0 if near else 3 * promise + 3) <= rivals[rival, 0]:
             return True
@@ -60,9 +61,9 @@ def ascend(
         curvature; and the point's covariance.
     """
     count, size = len(nodes), len(nodes) + len(others)
-    variables: RealArray = np.empty(size)
-    history: RealArray = np.empty((2 * _REMEMBERED_STEPS, size))
-    place(point, nodes, variables, np.empty((count, len(point))))
+    variables: RealArray = empty(size)
+    history: RealArray = empty((2 * _REMEMBERED_STEPS, size))
+    place(point, nodes, variables, empty((count, len(point))))
     for index in range(len(others)):
         variables[count + index] = others[index]
     last_step = np.inf if roughly else min(_LAST_STEP_M, _LAST_STEP_CELLS * cell)

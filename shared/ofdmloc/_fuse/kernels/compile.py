@@ -1,19 +1,18 @@
 """How kernels are compiled and cached."""
 
 import copy
-import gc
 import hashlib
 import logging
 import os
 import stat
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, codegen, compiler
+from numba.core import caching, codegen, compiler, entrypoints
 
 from ofdmloc._model.sharing import off_the_clock
 
@@ -37,6 +36,10 @@ def _sources_digest() -> str:
 _DIGEST = _sources_digest()
 # The shortcuts below override private methods. Any other release compiles in its own, slower way.
 _KNOWN_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
+# Kernels have no closures and no arithmetic on whole arrays.
+_IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites")
+_VECTORIZED: set[Callable[..., Any]] = set()
+entrypoints.init_all()  # Or numba searches for its extensions within the first fix.
 
 
 def _private_temporary_folder() -> str | None:
@@ -66,10 +69,21 @@ def _cache_for(function: Callable[..., Any]) -> Any:
 
 
 class _Quick(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """numba optimizes each function, then the whole again. The second alone gives the same code."""
+    """numba optimizes three times over, and unrolls every loop. Once, lightly, runs as fast."""
+
+    vectorized = False
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in () if self.vectorized else module.functions:
+            function.attributes.add("optsize")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: object) -> None:
         pass
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(opt=1)
+        passes.run(self._final_module, builder)
 
 
 class _LinkedOnly(_Quick):
@@ -89,6 +103,17 @@ class _LinkedOnly(_Quick):
         return generator
 
 
+class _SettledFlags(compiler.Flags):  # type: ignore[misc]
+    """numba lists all flags again each time it looks up an operator, and they no longer change."""
+
+    @cached_property
+    def _listed(self) -> Any:
+        return super().values()
+
+    def values(self) -> Any:
+        return self._listed
+
+
 class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     library_class: type = _Quick
 
@@ -97,9 +122,19 @@ class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         if _KNOWN_NUMBA:
             generator = self.state.targetctx.codegen()
             library = self.library_class(generator, function.__qualname__)
+            library.vectorized = function in _VECTORIZED
             library.enable_object_caching()
-            self.state.library = library
+            self.state.library, self.state.flags = library, _SettledFlags(self.state.flags)
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        [pipeline] = super().define_pipelines()
+        if _KNOWN_NUMBA:
+            pipeline.passes = [
+                one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES
+            ]
+            pipeline.finalize()
+        return [pipeline]
 
 
 class _HelperCompiler(_KernelCompiler):
@@ -113,22 +148,6 @@ def _announce() -> None:
     )
 
 
-def _unhurried(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Compiling or loading is no part of a fix's time. Its many objects need no collecting yet."""
-
-    def wrapped(signature: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            with off_the_clock():
-                return compile_for(signature)
-        finally:
-            if collecting:
-                gc.enable()
-
-    return wrapped
-
-
 def kernel(function: _Function) -> _Function:
     """For Python to call: compiled on first use, and kept on disk wherever that is possible.
 
@@ -136,7 +155,7 @@ def kernel(function: _Function) -> _Function:
     """
     function = getattr(function, "py_func", function)
     dispatcher = numba.njit(pipeline_class=_KernelCompiler, **_OPTIONS)(function)
-    dispatcher.compile = _unhurried(dispatcher.compile)
+    dispatcher.compile = off_the_clock()(dispatcher.compile)
     try:
         store = _cache_for(function)
         # numba watches only the function's own file, but kernels take in code from each other.
@@ -152,9 +171,19 @@ HELPER_OPTIONS = {**_OPTIONS, "pipeline_class": _HelperCompiler, "no_cpython_wra
 
 def helper(function: _Function, *, inline: bool = False) -> _Function:
     """For kernels to call: compiled as part of each."""
-    return cast(_Function, numba.njit(forceinline=inline, **HELPER_OPTIONS)(function))
+    dispatcher = numba.njit(forceinline=inline, **HELPER_OPTIONS)(function)
+    compile_for = dispatcher.compile
+    # Or else it is compiled again for each constant that it is called with.
+    dispatcher.compile = lambda kinds: compile_for(tuple(map(numba.types.unliteral, kinds)))
+    return cast(_Function, dispatcher)
 
 
 def inlined(function: _Function) -> _Function:
     """A helper in an inner loop, whose values have to stay in registers."""
     return helper(function, inline=True)
+
+
+def vectorized(function: _Function) -> _Function:
+    """Under `kernel` or `helper`: it has long loops of plain numbers, worth LLVM's vectorizer."""
+    _VECTORIZED.add(function)
+    return function

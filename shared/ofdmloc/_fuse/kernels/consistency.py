@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import kernel
 from ofdmloc._fuse.kernels.powers import Band, correlate
 from ofdmloc._fuse.kernels.step import eliminate, place, substitute
@@ -22,21 +23,21 @@ def sound_at(
     """The (N, Q) steering; the terms and leftovers of `Soundings` there; and the (N,) gains."""
     steering = correlate(sums, ranges, band)[0]
     nodes, count = len(sums), len(basis)
-    terms, leftovers = np.empty((nodes, count), np.complex128), np.empty(nodes)
-    aligned, gains = np.empty((2, len(precisions))), np.empty(nodes, np.complex128)
+    terms, leftovers = empty((nodes, count), np.complex128), empty(nodes)
+    aligned, gains = empty((2, len(precisions))), empty(nodes, np.complex128)
     for node in range(nodes):
         left = 0.0
         for q in range(len(precisions)):
             value = sums[node, q] * steering[node, q]
             aligned[0, q], aligned[1, q] = value.real, value.imag
-            left += precisions[q] * (value.real**2 + value.imag**2)
+            left += precisions[q] * squared(value)
         for term in range(count):
             real = imaginary = 0.0
             for q in range(len(precisions)):
                 real += basis[term, q] * aligned[0, q]
                 imaginary += basis[term, q] * aligned[1, q]
             terms[node, term] = complex(real, imaginary)
-            left -= real**2 + imaginary**2
+            left -= squared(real) + squared(imaginary)
         leftovers[node], gains[node] = left, terms[node, 0] * (1 / math.sqrt(energies[node]))
     return steering, terms, leftovers, gains
 
@@ -52,21 +53,21 @@ def shapes_of(
         the energy of the shapes of the nodes `among`, and of the one shape that fits them all.
     """
     nodes, count = terms.shape
-    strengths, errors = np.empty(nodes), np.empty(nodes)
+    strengths, errors = empty(nodes), empty(nodes)
     whole = shared = 0.0
     for term in range(1, count):
         common, strength = 0j, 1e-30
         for node in range(nodes):
             path = terms[node, 0]
-            strengths[node] = own = path.real**2 + path.imag**2 + 1e-30
+            strengths[node] = own = squared(path) + 1e-30
             shape = terms[node, term] * path.conjugate()
             if term == 1:
                 errors[node] = -shape.imag / (own * math.sqrt(sharpness))
                 shape = complex(shape.real, 0.0)
             if among[node]:
-                whole += (shape.real**2 + shape.imag**2) / own
+                whole += squared(shape) / own
                 common, strength = common + shape, strength + own
-        shared += (common.real**2 + common.imag**2) / strength
+        shared += squared(common) / strength
     return strengths, errors, whole, shared
 
 
@@ -83,7 +84,7 @@ def joined(
     Returns:
         The ranges, the information on each, and the variance of a further error that all share.
     """
-    better, information = np.empty(len(ranges)), np.empty(len(ranges))
+    better, information = empty(len(ranges)), empty(len(ranges))
     shared = anchored = everything = 0.0
     for node in range(len(ranges)):
         shared += weights[node] * errors[node]
@@ -116,13 +117,13 @@ def disagreement(
     """
     count, dimensions = len(nodes), nodes.shape[1] - 1
     size = dimensions + 1
-    ranges, slopes = np.empty(count), np.empty((count, size))
+    ranges, slopes = empty(count), empty((count, size))
     place(point, nodes, ranges, slopes)
-    matrix, vector, move = np.zeros((size, size)), np.zeros(size), np.empty(size)
+    matrix, vector, move = zeros((size, size)), zeros(size), empty(size)
     squares = ridge = 0.0
     for node in range(count):
         slopes[node, dimensions] = 1.0
-        squares += weights[node] * residuals[node] ** 2
+        squares += weights[node] * squared(residuals[node])
         ridge += 1e-13 * weights[node]
         for row in range(size):
             vector[row] += weights[node] * residuals[node] * slopes[node, row]
@@ -134,9 +135,9 @@ def disagreement(
     substitute(matrix, vector, move, 0)
     length = gain = 0.0
     for row in range(size):
-        explained = vector[row] ** 2 / matrix[row, row]
+        explained = squared(vector[row]) / matrix[row, row]
         squares -= explained
         if row < dimensions:
-            length += move[row] ** 2
+            length += squared(move[row])
             gain += explained
     return squares, length, length / (gain + 1e-300)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper, inlined, kernel
 from ofdmloc._fuse.kernels.posterior import level_weights, listed_posterior, qam_posterior
 from ofdmloc._fuse.kernels.simd import (
@@ -61,7 +62,7 @@ def _correlate(left: RealArray, left_row: int, right: RealArray, right_row: int,
 def cross_products(tiles: RealArray, pairs: IntArray) -> RealArray:
     """(pairs, blocks, 2, LANES) sum over the symbols of y[n] conj(y[m]), for each pair (n, m)."""
     blocks, nodes, symbols = tiles.shape[:3]
-    products = np.empty((len(pairs), blocks, 2, LANES), tiles.dtype)
+    products = empty((len(pairs), blocks, 2, LANES), tiles.dtype)
     for block in range(blocks):
         for pair in range(len(pairs)):
             left = 2 * (block * nodes + pairs[pair, 0]) * symbols
@@ -70,14 +71,6 @@ def cross_products(tiles: RealArray, pairs: IntArray) -> RealArray:
             store(products, 2 * (pair * blocks + block), real)
             store(products, 2 * (pair * blocks + block) + 1, imaginary)
     return products
-
-
-@inlined
-def aligned_rows(rows: int, like: RealArray) -> RealArray:
-    """Scratch whose rows do not straddle cache lines."""
-    spare = np.empty((rows + 1) * LANES, like.dtype)
-    skip = (-np.intp(spare.ctypes.data) % 64) // like.itemsize
-    return spare[skip : skip + rows * LANES]
 
 
 @inlined
@@ -164,15 +157,18 @@ def data_term(
     subcarriers = len(wavenumbers)
     power = 1e-20
     for gain in gains:
-        power += gain.real**2 + gain.imag**2
-    combiner, combined = aligned_rows(2 * nodes, tiles), aligned_rows(2 * symbols, tiles)
-    means, sums = aligned_rows(2 * symbols, tiles), aligned_rows(_ROWS, tiles)
-    weights = np.empty((len(sides), _MOST_LEVELS), tiles.dtype)
-    steps = np.empty(len(sides), np.intp)
+        power += squared(gain)
+    combiner, combined = (
+        empty(2 * nodes * LANES, tiles.dtype),
+        empty(2 * symbols * LANES, tiles.dtype),
+    )
+    means, sums = empty(2 * symbols * LANES, tiles.dtype), empty(_ROWS * LANES, tiles.dtype)
+    weights = empty((len(sides), _MOST_LEVELS), tiles.dtype)
+    steps = empty(len(sides), np.intp)
     for alphabet in range(len(sides)):
         side = max(sides[alphabet], 2)
         steps[alphabet] = level_weights(power * 1.5 / (side * side - 1), side, weights[alphabet])
-    value, correlations, moments = 0.0, np.zeros((nodes, 2), np.complex128), np.zeros(5)
+    value, correlations, moments = 0.0, zeros((nodes, 2), np.complex128), zeros(5)
     zero = filled(tiles, 0.0)
 
     for block in range(blocks):
@@ -222,9 +218,9 @@ def data_term(
             value += power * sums[PEAK * LANES + lane] + math.log(2.0) * sums[LOG2 * LANES + lane]
             moments[0] += known
             moments[1] += known * wavenumber
-            moments[2] += known * wavenumber**2
+            moments[2] += known * squared(wavenumber)
             moments[3] += known + sums[UNKNOWN * LANES + lane]
             moments[4] += 2 * power * sums[ALIGNED * LANES + lane]
-            moments[4] -= 4 * power**2 * sums[TURNED * LANES + lane]
+            moments[4] -= 4 * squared(power) * sums[TURNED * LANES + lane]
         value += math.log(product)
     return value, correlations, moments

@@ -9,25 +9,27 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.compile import helper, inlined, kernel
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.compile import helper, inlined, kernel, vectorized
 from ofdmloc._fuse.kernels.simd import LANES, filled, greatest, load, maximum
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
 
 @helper
+@vectorized
 def _row_ranges(
     row: int, nodes: RealArray, axis: RealArray, anchor: int, anchor_m: float, ranges: RealArray
 ) -> None:
     """Fill in the (N, len(axis)) ranges to one row of the grid."""
     count, dimensions = len(nodes), nodes.shape[1] - 1
     for node in range(count):
-        square = (axis[row % len(axis)] - nodes[node, dimensions - 2]) ** 2
-        square += nodes[node, dimensions] ** 2
+        square = squared(axis[row % len(axis)] - nodes[node, dimensions - 2])
+        square += squared(nodes[node, dimensions])
         if dimensions == 3:
-            square += (axis[row // len(axis)] - nodes[node, 0]) ** 2
+            square += squared(axis[row // len(axis)] - nodes[node, 0])
         last = nodes[node, dimensions - 1]
         for column in range(len(axis)):
-            ranges[node, column] = math.sqrt(square + (axis[column] - last) ** 2)
+            ranges[node, column] = math.sqrt(square + squared(axis[column] - last))
     if anchor >= 0:
         for column in range(len(axis)):
             delay = anchor_m - ranges[anchor, column]
@@ -47,6 +49,7 @@ def _entries(place: float, size: int) -> tuple[np.uintp, np.uintp, np.float32]:
 
 
 @kernel
+@vectorized
 def power_scores(
     tables: RealArray,
     weights: RealArray,
@@ -58,9 +61,9 @@ def power_scores(
 ) -> RealArray:
     """(grid points,) sum over the nodes of weights[n] * tables[n](range)."""
     count, dimensions, size = len(nodes), nodes.shape[1] - 1, tables.shape[1]
-    rows = len(axis) if dimensions == 2 else len(axis) ** 2
-    scores, ranges = np.zeros(rows * len(axis), np.float32), np.empty((count, len(axis)))
-    belows, pasts = np.empty(len(axis), np.intp), np.empty(len(axis), np.float32)
+    rows = len(axis) if dimensions == 2 else squared(len(axis))
+    scores, ranges = zeros(rows * len(axis), np.float32), empty((count, len(axis)))
+    belows, pasts = empty(len(axis), np.intp), empty(len(axis), np.float32)
     per_meter, last = size / period_m, np.uintp(size - 1)
     for row in range(rows):
         _row_ranges(row, nodes, axis, anchor, anchor_m, ranges)
@@ -88,6 +91,7 @@ def _read(tables: ComplexArray, row: int, place: float) -> complex:
 
 
 @kernel
+@vectorized
 def gaussian_fit(
     ranges: RealArray,
     tables: ComplexArray,
@@ -111,9 +115,9 @@ def gaussian_fit(
     """
     count, candidates = ranges.shape
     per_meter = tables.shape[1] / period_m
-    scores, fitted = np.empty(candidates), np.empty((candidates, count), np.complex128)
-    pilots, crosses = np.empty(count, np.complex128), np.empty(len(pairs), np.complex128)
-    gains, image = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    scores, fitted = empty(candidates), empty((candidates, count), np.complex128)
+    pilots, crosses = empty(count, np.complex128), empty(len(pairs), np.complex128)
+    gains, image = empty(count, np.complex128), empty(count, np.complex128)
     # Noise leaves eigenvalues down to about minus this; the shift keeps them from leading.
     shift = math.sqrt(slots * count)
     for candidate in range(candidates):
@@ -134,7 +138,7 @@ def gaussian_fit(
                 image[second] += crosses[pair].conjugate() * gains[first]
             power, explained, cost, match = 1e-30, 0.0, 0.0, 0j
             for node in range(count):
-                own = gains[node].real ** 2 + gains[node].imag ** 2
+                own = squared(gains[node])
                 power += own
                 cost += energies[node] * own
                 explained += (gains[node].conjugate() * image[node]).real
@@ -143,10 +147,10 @@ def gaussian_fit(
                 break
             # The data's power and the pilots' each say how large the gains are; the pilots alone
             # give their common phase.
-            size = math.sqrt(match.real**2 + match.imag**2) + 1e-30
+            size = math.sqrt(squared(match)) + 1e-30
             from_data = max(explained / (power * slots + 1e-30), 0.0)
-            from_pilots = power * (size / (cost + 1e-30)) ** 2
-            data_weight = 4 * slots * (from_data / (1 + from_data)) ** 2
+            from_pilots = power * squared(size / (cost + 1e-30))
+            data_weight = 4 * slots * squared(from_data / (1 + from_data))
             pilot_weight = 2 * cost / power * from_pilots + 1e-30
             wanted = (data_weight * from_data + pilot_weight * from_pilots) / (
                 data_weight + pilot_weight
@@ -160,7 +164,7 @@ def gaussian_fit(
                     pushed = (image[node] + shift * gains[node]) * turn
                     gains[node] = (pilots[node] * (1 + wanted) + pushed) * (1 / (slots + 1))
             power, match = wanted, complex(size * stretch)
-            explained, cost = explained * stretch**2, cost * stretch**2
+            explained, cost = explained * squared(stretch), cost * squared(stretch)
         data = (explained + slots * power) / (1 + power) - slots * math.log1p(power)
         scores[candidate] = 2 * match.real - cost + data
         for node in range(count):
@@ -184,8 +188,8 @@ def gaussian_scores(
 ) -> RealArray:
     """(grid points,) `gaussian_fit` on the grid."""
     count, dimensions = len(nodes), nodes.shape[1] - 1
-    rows = len(axis) if dimensions == 2 else len(axis) ** 2
-    scores, ranges = np.empty(rows * len(axis), np.float32), np.empty((count, len(axis)))
+    rows = len(axis) if dimensions == 2 else squared(len(axis))
+    scores, ranges = empty(rows * len(axis), np.float32), empty((count, len(axis)))
     for row in range(rows):
         _row_ranges(row, nodes, axis, anchor, anchor_m, ranges)
         fit = gaussian_fit(ranges, tables, pairs, surplus, energies, slots, period_m, rounds)[0]
@@ -229,7 +233,7 @@ def lobes(
             top = index
     mean = total / len(scores)
     floor = mean + share * (scores[top] - mean) - margin
-    best, found = np.empty(most + 1, np.intp), 1
+    best, found = empty(most + 1, np.intp), 1
     best[0] = top
     for index in range(len(scores)):
         if index == top or not scores[index] >= floor:
@@ -241,13 +245,13 @@ def lobes(
                 rank -= 1
             best[rank] = index
             found = min(found + 1, most)
-    points, heights = np.empty((found, dimensions + (anchor >= 0))), np.empty(found)
+    points, heights = empty((found, dimensions + (anchor >= 0))), empty(found)
     for rank in range(found):
         heights[rank] = scores[best[rank]]
-        rest, square = best[rank], nodes[max(anchor, 0), dimensions] ** 2
+        rest, square = best[rank], squared(nodes[max(anchor, 0), dimensions])
         for dimension in range(dimensions - 1, -1, -1):
             points[rank, dimension] = axis[rest % side]
-            square += (axis[rest % side] - nodes[max(anchor, 0), dimension]) ** 2
+            square += squared(axis[rest % side] - nodes[max(anchor, 0), dimension])
             rest //= side
         if anchor >= 0:
             points[rank, dimensions] = anchor_m - math.sqrt(square)
@@ -255,14 +259,14 @@ def lobes(
 
 
 @kernel
+@vectorized
 def table_powers(tables: ComplexArray) -> tuple[RealArray, RealArray]:
     """The squared magnitudes of (N, size) tables, and each one's greatest."""
     count, size = tables.shape
-    powers, peaks = np.empty((count, size), np.float32), np.empty(count)
+    powers, peaks = empty((count, size), np.float32), empty(count)
     for node in range(count):
         for entry in range(size):
-            value = tables[node, entry]
-            powers[node, entry] = value.real * value.real + value.imag * value.imag
+            powers[node, entry] = squared(tables[node, entry])
         highest = filled(powers, 0.0)
         for row in range(node * size // LANES, (node + 1) * size // LANES):
             highest = maximum(highest, load(powers, row))

@@ -5,22 +5,16 @@ means were pilots. A phase common to all nodes only turns the constellation, and
 information that `data_term` measured.
 """
 
-import numpy as np
-
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import ComplexArray, RealArray
-
-
-@helper
-def _power(value: complex) -> float:
-    return value.real**2 + value.imag**2
 
 
 @helper
 def _total_power(gains: ComplexArray) -> float:
     total = 1e-20
     for gain in gains:
-        total += _power(gain)
+        total += squared(gain)
     return total
 
 
@@ -41,9 +35,9 @@ def _fill_range_curvature(
     power = _total_power(gains)
     lost = 2 * _lost_share(moments, power) * moments[2] / power
     for node in range(len(gains)):
-        own = _power(gains[node])
+        own = squared(gains[node])
         for other in range(len(gains)):
-            curvature[node, other] = -lost * own * _power(gains[other])
+            curvature[node, other] = -lost * own * squared(gains[other])
         curvature[node, node] += 2 * own * (energies[node] * sharpness + moments[2])
 
 
@@ -68,20 +62,20 @@ def pilot_gain_terms(
         noise in those gains adds to each node's gradient.
     """
     nodes = len(pilots)
-    value, gradient, excess = 0.0, np.empty(nodes), np.empty(nodes)
+    value, gradient, excess = 0.0, empty(nodes), empty(nodes)
     for node in range(nodes):
         level, slope = pilots[node, 0], pilots[node, 1]
         gain = gains[node]
         scale = 1 / (energies[node] + priors[node])
-        value += scale * _power(level)
+        value += scale * squared(level)
         pull = data[node, 0] - gain * moments[3]
         gradient[node] = 2 * (
             scale * (level.conjugate() * slope).real
             + (gain.conjugate() * data[node, 1]).real
             + (slope.conjugate() * pull).real / energies[node]
         )
-        excess[node] = 2 * _power(pull) * sharpness / energies[node]
-    curvature = np.empty((nodes, nodes))
+        excess[node] = 2 * squared(pull) * sharpness / energies[node]
+    curvature = empty((nodes, nodes))
     _fill_range_curvature(curvature, gains, energies, sharpness, moments)
     return value, gradient, curvature, excess
 
@@ -100,12 +94,12 @@ def free_gain_terms(
 ) -> tuple[float, RealArray, RealArray]:
     """The same with the gains free: the variables are N ranges, then each gain's two parts."""
     nodes = len(pilots)
-    value, gradient, curvature = 0.0, np.empty(3 * nodes), np.zeros((3 * nodes, 3 * nodes))
+    value, gradient, curvature = 0.0, empty(3 * nodes), zeros((3 * nodes, 3 * nodes))
     _fill_range_curvature(curvature, gains, energies, sharpness, moments)
-    along, across = np.empty(2 * nodes), np.empty(2 * nodes)
+    along, across = empty(2 * nodes), empty(2 * nodes)
     for node in range(nodes):
         gain, energy = gains[node], energies[node] + priors[node]
-        value += 2 * (gain.conjugate() * pilots[node, 0]).real - energy * _power(gain)
+        value += 2 * (gain.conjugate() * pilots[node, 0]).real - energy * squared(gain)
         gradient[node] = 2 * (gain.conjugate() * (pilots[node, 1] + data[node, 1])).real
         pull = pilots[node, 0] + data[node, 0] - gain * (energy + moments[3])
         gradient[nodes + 2 * node], gradient[nodes + 2 * node + 1] = 2 * pull.real, 2 * pull.imag
@@ -117,9 +111,9 @@ def free_gain_terms(
     # The common amplitude shows in the received power even where no symbol is resolved.
     snr = power * symbol_energy
     amplitude = min(
-        max(moments[4], 0.0) + 4 * slots * (snr / (1 + snr)) ** 2, 2 * power * moments[3]
+        max(moments[4], 0.0) + 4 * slots * squared(snr / (1 + snr)), 2 * power * moments[3]
     )
-    gained = (amplitude - 2 * power * moments[0]) / power**2
+    gained = (amplitude - 2 * power * moments[0]) / squared(power)
     for part in range(2 * nodes):
         node, row = part // 2, nodes + part
         for other in range(2 * nodes):
@@ -129,6 +123,6 @@ def free_gain_terms(
             )
         curvature[row, row] += 2 * (energies[node] + priors[node] + moments[0])
         for other in range(nodes):
-            coupling = lost * _power(gains[other]) - (2.0 if other == node else 0.0)
+            coupling = lost * squared(gains[other]) - (2.0 if other == node else 0.0)
             curvature[row, other] = curvature[other, row] = coupling * moments[1] * across[part]
     return value, gradient, curvature

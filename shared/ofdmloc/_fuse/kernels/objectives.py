@@ -14,6 +14,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload_method
 
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import HELPER_OPTIONS, helper, kernel
 from ofdmloc._fuse.kernels.data_term import data_term
 from ofdmloc._fuse.kernels.likelihood import free_gain_terms, pilot_gain_terms
@@ -82,7 +83,7 @@ class PilotGains(NamedTuple):
 
     def terms_at(self, variables: RealArray) -> Terms:
         steering, pilots = correlate(self.sums, variables, self.band)
-        gains = np.empty(len(pilots), np.complex128)
+        gains = empty(len(pilots), np.complex128)
         for node in range(len(pilots)):
             gains[node] = pilots[node, 0] * (1 / self.energies[node])
         data_value, data, moments = data_term(
@@ -108,7 +109,7 @@ class FreeGains(NamedTuple):
     def terms_at(self, variables: RealArray) -> Terms:
         paper, count = self.paper, len(self.paper.sums)
         steering, pilots = correlate(paper.sums, variables, paper.band)
-        gains = np.empty(count, np.complex128)
+        gains = empty(count, np.complex128)
         for node in range(count):
             gains[node] = complex(variables[count + 2 * node], variables[count + 2 * node + 1])
         data_value, data, moments = data_term(
@@ -126,7 +127,7 @@ class FreeGains(NamedTuple):
             self.symbol_energy,
         )
         strength = _strength(pilots, paper.energies)
-        return value + data_value, gradient, curvature, np.zeros(count), strength
+        return value + data_value, gradient, curvature, zeros(count), strength
 
 
 class RangeLobes(NamedTuple):
@@ -150,32 +151,32 @@ class RangeLobes(NamedTuple):
     def terms_at(self, variables: RealArray) -> Terms:
         errors, weights = _lobe_errors(self, variables)
         count, value, matched = len(variables), 0.0, self.sharpness
-        gradient, curvature = np.zeros(count), np.empty((count, count))
+        gradient, curvature = zeros(count), empty((count, count))
         for node in range(count):
             matched += weights[2, node]
         for node in range(count):
             for other in range(count):
                 curvature[node, other] = -weights[2, node] * weights[2, other] / matched
             for kind in range(3):
-                depth = math.expm1(-self.sharpness * errors[kind, node] ** 2)
+                depth = math.expm1(-self.sharpness * squared(errors[kind, node]))
                 value += self.information[kind, node] * depth / (2 * self.sharpness)
                 gradient[node] += weights[kind, node] * errors[kind, node]
                 curvature[node, node] += weights[kind, node]
-        return value, gradient, curvature, np.zeros(count), 0.0
+        return value, gradient, curvature, zeros(count), 0.0
 
 
 @helper
 def _lobe_errors(lobes: RangeLobes, ranges: RealArray) -> tuple[RealArray, RealArray]:
     """(3, N) each e, and its information times the height of its lobe there."""
     count = len(ranges)
-    errors, weights, shift = np.empty((3, count)), np.empty((3, count)), 0.0
+    errors, weights, shift = empty((3, count)), empty((3, count)), 0.0
     for _ in range(_SHIFT_STEPS + 1):
         pull, matched = 0.0, lobes.sharpness
         for node in range(count):
             for kind in range(3):
                 error, period = lobes.measured_m[kind, node] - ranges[node], lobes.periods_m[kind]
                 error -= period * np.rint(error / period) + (shift if kind == 2 else 0.0)
-                height = math.exp(-lobes.sharpness * error**2)
+                height = math.exp(-lobes.sharpness * squared(error))
                 errors[kind, node], weights[kind, node] = (
                     error,
                     lobes.information[kind, node] * height,
@@ -195,14 +196,14 @@ def _strength(correlations: ComplexArray, energies: RealArray) -> float:
     strength = 0.0
     for node in range(len(energies)):
         level = correlations[node, 0]
-        strength += (level.real**2 + level.imag**2) / energies[node]
+        strength += squared(level) / energies[node]
     return strength
 
 
 @kernel
 def values_at(objective: Objective, candidates: RealArray) -> RealArray:
     """(K,) for (K, variables) candidates."""
-    values = np.empty(len(candidates))
+    values = empty(len(candidates))
     for index in range(len(candidates)):
         values[index] = objective.terms_at(candidates[index])[0]
     return values

@@ -1,9 +1,10 @@
 """Sums of squared correlations, and their derivatives in the nodes' ranges."""
 
-import cmath
+import math
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
@@ -29,6 +30,11 @@ _QUINTIC = (
 
 
 @helper
+def _phasor(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@helper
 def correlate(
     sums: ComplexArray, ranges: RealArray, band: Band
 ) -> tuple[ComplexArray, ComplexArray]:
@@ -42,16 +48,16 @@ def correlate(
     highest_offset = 0
     for offset in offsets:
         highest_offset = max(highest_offset, offset)
-    fine = np.empty(_FINE, np.complex128)
-    coarse = np.empty(highest_offset // _FINE + 1, np.complex128)
-    steering = np.empty((nodes, subcarriers), np.complex128)
-    correlations = np.empty((nodes, 3), np.complex128)
+    fine = empty(_FINE, np.complex128)
+    coarse = empty(highest_offset // _FINE + 1, np.complex128)
+    steering = empty((nodes, subcarriers), np.complex128)
+    correlations = empty((nodes, 3), np.complex128)
     for node in range(nodes):
-        turn, stride = cmath.rect(1.0, step * ranges[node]), 1 + 0j
+        turn, stride = _phasor(step * ranges[node]), 1 + 0j
         for index in range(_FINE):
             fine[index] = stride
             stride *= turn
-        phase = cmath.rect(1.0, lowest * ranges[node])
+        phase = _phasor(lowest * ranges[node])
         for index in range(len(coarse)):
             coarse[index] = phase
             phase *= stride
@@ -76,10 +82,10 @@ def correlate(
 @helper
 def correlation_powers(correlations: ComplexArray, scale: float) -> RealArray:
     """(N, 3) scale |c|^2 and its two derivatives in range, from those of c."""
-    powers = np.empty((len(correlations), 3))
+    powers = empty((len(correlations), 3))
     for node in range(len(correlations)):
         level, slope = correlations[node, 0].conjugate(), correlations[node, 1]
-        powers[node, 0] = scale * (level.real**2 + level.imag**2)
+        powers[node, 0] = scale * squared(level)
         powers[node, 1] = 2 * scale * (level * slope).real
         powers[node, 2] = (
             2 * scale * (slope * slope.conjugate() + level * correlations[node, 2]).real
@@ -98,7 +104,7 @@ def summed(
         noisiness: (N,) each power's noise over their mean. Wrong decisions make some noisier.
     """
     nodes = len(powers)
-    gradient, curvature, excess = np.empty(nodes), np.zeros((nodes, nodes)), np.empty(nodes)
+    gradient, curvature, excess = empty(nodes), zeros((nodes, nodes)), empty(nodes)
     value = strength = 0.0
     for node in range(nodes):
         value += powers[node, 0]
@@ -117,7 +123,7 @@ def spline_powers(coefficients: RealArray, knots: RealArray, ranges: RealArray) 
     Args:
         knots: (N, 3) the first knot's range, the spacing, and the number of intervals.
     """
-    powers = np.zeros((len(ranges), 3))
+    powers = zeros((len(ranges), 3))
     for node in range(len(ranges)):
         spacing, intervals = knots[node, 1], knots[node, 2]
         place = (ranges[node] - knots[node, 0]) / spacing
@@ -136,5 +142,5 @@ def spline_powers(coefficients: RealArray, knots: RealArray, ranges: RealArray) 
         powers[node, 0] = level
         if inside:
             powers[node, 1] = slope / spacing
-            powers[node, 2] = 2 * bend / spacing**2
+            powers[node, 2] = 2 * bend / squared(spacing)
     return powers

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import kernel
 from ofdmloc._fuse.kernels.step import eliminate, place, substitute
 from ofdmloc._model.types import RealArray
@@ -62,9 +63,9 @@ def descend(
         (K,) the losses, and (K, dimensions + 1, dimensions + 1) the information at each point.
     """
     count, size = len(nodes), points.shape[1]
-    losses, information = np.empty(len(points)), np.empty((len(points), size, size))
-    ranges, slopes = np.zeros(count + 1), np.zeros((count + 1, size))
-    matrix, vector, move = np.empty((size, size)), np.empty(size), np.empty(size)
+    losses, information = empty(len(points)), empty((len(points), size, size))
+    ranges, slopes = zeros(count + 1), zeros((count + 1, size))
+    matrix, vector, move = empty((size, size)), empty(size), empty(size)
     slopes[count, size - 1] = 1.0
     for index in range(len(points)):
         point, moved = points[index], np.inf
@@ -97,7 +98,7 @@ def descend(
             substitute(matrix, vector, move, 0)
             length = moved = 0.0
             for axis in range(size - 1):
-                length += move[axis] ** 2
+                length += squared(move[axis])
             share = 1 / max(1.0, 2 * math.sqrt(length) / reach)
             for axis in range(size):
                 to = point[axis] + share * move[axis]

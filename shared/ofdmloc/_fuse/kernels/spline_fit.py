@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ofdmloc._fuse.kernels.basics import zeros
 from ofdmloc._fuse.kernels.compile import kernel
 from ofdmloc._model.types import IntArray, RealArray
 
@@ -19,7 +20,7 @@ def fit(
         factor: (size, bands) with U[j - i, j] at [j, bands - 1 - i].
     """
     size, bands = factor.shape
-    solution = np.zeros(size)
+    solution = zeros(size)
     for row in range(len(picks)):
         value = np.float64(values[picks[row]])
         for column in range(_ORDER):

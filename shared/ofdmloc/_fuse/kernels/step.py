@@ -6,8 +6,7 @@ the common delay if that is unknown. Curvatures are negated second derivatives.
 
 import math
 
-import numpy as np
-
+from ofdmloc._fuse.kernels.basics import copied, empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import RealArray
 
@@ -42,9 +41,9 @@ def place(point: RealArray, nodes: RealArray, ranges: RealArray, slopes: RealArr
     """Fill in the ranges at a point, and their (N, unknowns) derivatives."""
     dimensions = nodes.shape[1] - 1
     for node in range(len(nodes)):
-        square = 1e-24 + nodes[node, dimensions] ** 2
+        square = 1e-24 + squared(nodes[node, dimensions])
         for axis in range(dimensions):
-            square += (point[axis] - nodes[node, axis]) ** 2
+            square += squared(point[axis] - nodes[node, axis])
         ranges[node] = distance = math.sqrt(square)
         for axis in range(dimensions):
             slopes[node, axis] = (point[axis] - nodes[node, axis]) / distance
@@ -57,7 +56,7 @@ def place(point: RealArray, nodes: RealArray, ranges: RealArray, slopes: RealArr
 def _project(curvature: RealArray, slopes: RealArray, prior: float) -> RealArray:
     """slopes^T curvature slopes, kept invertible where the geometry is singular."""
     nodes, unknowns = slopes.shape
-    projected = np.zeros((unknowns, unknowns))
+    projected = zeros((unknowns, unknowns))
     trace = 0.0
     for node in range(nodes):
         trace += abs(curvature[node, node])
@@ -76,7 +75,7 @@ def _project(curvature: RealArray, slopes: RealArray, prior: float) -> RealArray
 def _learn(curvature: RealArray, move: RealArray, drop: RealArray) -> None:
     """A BFGS update for a move and the gradient's drop over it, damped to stay positive."""
     size = len(move)
-    expected = np.empty(size)
+    expected = empty(size)
     modeled = observed = 0.0
     for row in range(size):
         total = 0.0
@@ -123,9 +122,9 @@ def _newton(
 ) -> float:
     """Fill in the Newton `move` of the point; return the most that it changes a range."""
     count, dimensions, unknowns = len(nodes), nodes.shape[1] - 1, len(point)
-    ranges, slopes = np.empty(count), np.empty((count, unknowns))
+    ranges, slopes = empty(count), empty((count, unknowns))
     place(point, nodes, ranges, slopes)
-    matrix, vector = _project(curvature, slopes, 1e-3 / radius**2), np.zeros(unknowns)
+    matrix, vector = _project(curvature, slopes, 1e-3 / squared(radius)), zeros(unknowns)
     delay = point[dimensions] if unknowns > dimensions else 0.0
     for node in range(count):
         # A node that wants a shorter range also resists moves across its line of sight.
@@ -175,21 +174,21 @@ def propose(
         The point, its variables, how far it moved, and the gain that the whole way promises.
     """
     count, unknowns = len(nodes), len(point)
-    matrix, vector = curvature.copy(), gradient.copy()
+    matrix, vector = copied(curvature), copied(gradient)
     for past in range(max(steps - len(history) // 2, 0), steps):
         row = 2 * past % len(history)
         _learn(matrix, history[row], history[row + 1])
     eliminate(matrix, vector, count)
-    move = np.empty(unknowns)
+    move = empty(unknowns)
     largest = _newton(point, nodes, vector, matrix, radius, move)
     share = reach * min(1.0, stride / (largest + 1e-300))
     promise = 0.0
     for index in range(len(vector)):
-        promise += 0.5 * vector[index] ** 2 / matrix[index, index] if index >= count else 0.0
+        promise += 0.5 * squared(vector[index]) / matrix[index, index] if index >= count else 0.0
         vector[index] *= share
 
-    best, trial, pull = point.copy(), point.copy(), vector[:count].copy()
-    ranges, slopes = np.empty(count), np.empty((count, unknowns))
+    best, trial, pull = copied(point), copied(point), copied(vector[:count])
+    ranges, slopes = empty(count), empty((count, unknowns))
     gain, length = 0.0, share
     for _ in range(_INNER_STEPS):
         for axis in range(unknowns):
@@ -207,7 +206,7 @@ def propose(
             break
         _newton(best, nodes, pull, matrix, radius, move)
 
-    moved = np.empty(len(variables))
+    moved = empty(len(variables))
     place(best, nodes, ranges, slopes)
     for node in range(count):
         moved[node] = ranges[node] - variables[node]
@@ -216,7 +215,7 @@ def propose(
         moved[index] = ranges[index] if index < count else moved[index] + variables[index]
     distance = 0.0
     for axis in range(unknowns):
-        distance += (best[axis] - point[axis]) ** 2
+        distance += squared(best[axis] - point[axis])
     return best, moved, math.sqrt(distance), promise + gain / (share * share + 1e-300)
 
 
@@ -229,18 +228,18 @@ def covariance(
     What the geometry cannot see is left as uncertain as the scene is large.
     """
     count, unknowns = len(nodes), len(point)
-    ranges, slopes = np.empty(count), np.empty((count, unknowns))
+    ranges, slopes = empty(count), empty((count, unknowns))
     place(point, nodes, ranges, slopes)
-    matrix = curvature.copy()
-    eliminate(matrix, np.zeros(len(matrix)), count)
-    information = _project(matrix, slopes, 1 / radius**2)
-    inverse = np.empty((unknowns, unknowns))
+    matrix = copied(curvature)
+    eliminate(matrix, zeros(len(matrix)), count)
+    information = _project(matrix, slopes, 1 / squared(radius))
+    inverse = empty((unknowns, unknowns))
     for axis in range(unknowns):
-        factored, unit = information.copy(), np.zeros(unknowns)
+        factored, unit = copied(information), zeros(unknowns)
         unit[axis] = 1.0
         eliminate(factored, unit, 0)
         substitute(factored, unit, inverse[axis], 0)
-    result, response = inverse.copy(), np.empty(unknowns)
+    result, response = copied(inverse), empty(unknowns)
     for node in range(count):
         for row in range(unknowns):
             response[row] = 0.0

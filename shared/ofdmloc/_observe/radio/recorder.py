@@ -90,8 +90,8 @@ class Recorder:
         bins[:, format_.indices] = self._grid(sent).T * ramps
         times = np.arange(self.length)
         symbols = np.minimum(np.searchsorted(opens + size, times, "right"), len(starts) - 1)
-        waves: ComplexArray = np.fft.ifft(bins, norm="ortho")
-        return waves[symbols, (times - opens[symbols]) % size]
+        waves = np.fft.ifft(bins, norm="ortho")
+        return np.asarray(waves[symbols, (times - opens[symbols]) % size])
 
     def _grid(self, sent: Transmission) -> ComplexArray:
         """(Q, L). Data that the waveform leaves open has the scenario's constellation."""
