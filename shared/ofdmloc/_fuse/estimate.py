@@ -109,6 +109,7 @@ class Estimate(NamedTuple):
         likelihood: of the frame against noise alone, if it rests on the stated constellation.
         peak_covariance: what `covariance` was before any doubt widened it.
         alternatives: other points that fit as well.
+        ranges_m: (N,) the point's, if they are at hand.
     """
 
     point: RealArray
@@ -124,6 +125,7 @@ class Estimate(NamedTuple):
     alternatives: tuple[RealArray, ...] = ()
     likelihood: float | None = None
     peak_covariance: RealArray | None = None
+    ranges_m: RealArray | None = None
 
 
 Estimator = Callable[[Sequence[Evidence], Problem], Estimate]

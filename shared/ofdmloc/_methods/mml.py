@@ -95,5 +95,8 @@ def _estimate(nodes: Sequence[Samples], problem: Problem, *, by_axis: bool) -> E
         found = summits(
             objective, [Start(point) for point, _ in marginal.starts(rounds=0)], problem
         )
-    likelihood = found[0].value - marginal.silence
-    return estimate_from(found, found[0].strength, score, likelihood=likelihood)
+    best = found[0]
+    likelihood = best.value - marginal.silence
+    return estimate_from(
+        found, best.strength, score, likelihood=likelihood, ranges_m=best.variables
+    )

@@ -1,6 +1,7 @@
 """What every receiver knows before a frame arrives. The transmitter's position is not in it."""
 
 import math
+import operator
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
@@ -112,7 +113,7 @@ class Layout:
                 f"{_LEAST_SCENE_RADIUS_M:g} m. Give node_positions_m and scene_radius_m in meters."
             )
 
-    @property
+    @cached_property
     def nodes(self) -> int:
         return len(self.node_positions_m)
 
@@ -131,11 +132,11 @@ class Layout:
         """The coordinates, and the common delay if the transmit time is not known."""
         return self.dimensions + (not self.transmit_time_known)
 
-    @property
+    @cached_property
     def subcarriers(self) -> int:
         return len(self.subcarrier_indices)
 
-    @property
+    @cached_property
     def data_symbols(self) -> int:
         return len(self.constellation.orders)
 
@@ -247,9 +248,8 @@ class Layout:
 
     def position_at(self, point: RealArray) -> RealArray:
         """(coordinates,) on the map, of a point counted from the scene's center."""
-        position = self.scene_center_m.astype(np.float64)
-        position[: self.dimensions] += point[: self.dimensions]
-        return position
+        offsets = (*point.tolist()[: self.dimensions], 0.0)
+        return np.array([*map(operator.add, self.scene_center_m.tolist(), offsets)])
 
     def point_at(self, position_m: RealArray) -> RealArray:
         """(dimensions,) the reverse of `position_at`."""

@@ -13,12 +13,12 @@ from ofdmloc._fuse.arrivals.one_path import (
     fit_pilots,
     from_pilots,
     noise_ceiling,
-    sigmas,
 )
 from ofdmloc._fuse.check import causes
 from ofdmloc._fuse.check.causes import Cause
 from ofdmloc._fuse.estimate import Estimate, Problem, split_covariance
 from ofdmloc._fuse.kernels.consistency import disagreement
+from ofdmloc._fuse.kernels.significance import sigmas
 from ofdmloc._fuse.search.stack import Stack, stack_of
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.sharing import shared
@@ -61,7 +61,9 @@ class Findings(NamedTuple):
 
 def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) -> Findings:
     layout, symbols = problem.layout, None
-    ranges_m = problem.ranges_at(estimate.point)
+    ranges_m = estimate.ranges_m
+    if ranges_m is None:
+        ranges_m = problem.ranges_at(estimate.point)
     tests: list[tuple[RealArray, RealArray, float]] = []
     residuals_m: RealArray
     fit: OnePath | None
@@ -110,7 +112,7 @@ def _summarized(evidence: Sequence[Evidence], problem: Problem) -> OnePath | Non
 def _sounded(parts: tuple[bytes, ...], layout: Layout) -> OnePath:
     soundings = unpack_soundings(parts)
     sure = np.abs(soundings.terms[:, 0]) ** 2 > noise_ceiling(layout)
-    return from_pilots(fit_pilots(soundings, layout, among=None if sure.all() else sure))
+    return from_pilots(fit_pilots(soundings, layout, sure))
 
 
 def _scatter(

@@ -10,10 +10,11 @@ import numpy as np
 
 from ofdmloc._fuse.arrivals.aligning import at_pilot_peaks
 from ofdmloc._fuse.arrivals.listening import Hearing
-from ofdmloc._fuse.arrivals.one_path import noise_ceiling, sigmas
+from ofdmloc._fuse.arrivals.one_path import noise_ceiling
 from ofdmloc._fuse.check import causes
 from ofdmloc._fuse.estimate import Caution, Problem
 from ofdmloc._fuse.kernels.ranges import descend
+from ofdmloc._fuse.kernels.significance import sigmas
 from ofdmloc._fuse.search.stack import stack_of
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.layout import Layout

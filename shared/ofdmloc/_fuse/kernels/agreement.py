@@ -7,12 +7,14 @@ across the band a wrong range or an echo, and over time a drifting phase.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ofdmloc._fuse.kernels.basics import empty, squared
 from ofdmloc._fuse.kernels.compile import helper, kernel
 from ofdmloc._fuse.kernels.data_term import add_to, combine, fill_combiner
+from ofdmloc._fuse.kernels.significance import NOISE_DOUBT, ROUNDING, fails
 from ofdmloc._fuse.kernels.simd import LANES, filled, load, store, total
 from ofdmloc._model.types import ComplexArray, RealArray
 
@@ -154,6 +156,34 @@ def _misfits(
     return better, errors, information, shape, drift, noise, heard
 
 
+@helper
+def _joined(
+    ranges: RealArray,
+    errors: RealArray,
+    weights: RealArray,
+    differences: RealArray,
+    sharper: RealArray,
+) -> tuple[RealArray, RealArray, float]:
+    """Correct (N,) ranges by the pilots' errors and by the data's, which lack a common part.
+
+    Returns:
+        The ranges, the information on each, and the variance of a further error that all share.
+    """
+    better, information = empty(len(ranges)), empty(len(ranges))
+    shared = anchored = everything = 0.0
+    for node in range(len(ranges)):
+        shared += weights[node] * errors[node]
+        anchored += weights[node]
+    for node in range(len(ranges)):
+        information[node] = weights[node] + sharper[node]
+        everything += information[node]
+        pull = weights[node] * errors[node] + sharper[node] * (
+            differences[node] + shared / anchored
+        )
+        better[node] = ranges[node] + pull / information[node]
+    return better, information, max(1 / anchored - 1 / everything, 0.0)
+
+
 @kernel
 def fit_to_data(
     tiles: RealArray,
@@ -161,20 +191,42 @@ def fit_to_data(
     gains: ComplexArray,
     counts: RealArray,
     wavenumbers: RealArray,
-) -> tuple[
-    ComplexArray,
-    tuple[ComplexArray, RealArray, ComplexArray, RealArray],
-    tuple[ComplexArray, RealArray, RealArray, float, float, float, float],
-]:
-    """u for these gains, what `_unexplained` gives for it, and what `_misfits` makes of that."""
+    slots: tuple[int, int, int],
+    coarseness: float,
+    pilots: tuple[RealArray, RealArray, RealArray],
+) -> tuple[Any, Any, tuple[RealArray, RealArray, float]]:
+    """The arrays and the other fields of a `DataFit`, and what `_joined` makes of it.
+
+    Args:
+        counts: (Q,) the symbols on each subcarrier.
+        slots: how many hold data, on how many subcarriers, and in how many symbols.
+        pilots: (N,) the ranges that were undone, their errors by the pilots, and their information.
+    """
     direction, power = empty(len(gains), np.complex128), 1e-30
     for gain in gains:
         power += squared(gain)
     for node in range(len(gains)):
         direction[node] = gains[node] * (1 / math.sqrt(power))
-    sums = _unexplained(tiles, steering, direction)
+    across, energies, along, symbol_energies = _unexplained(tiles, steering, direction)
+    better, errors, weights, shape, drift, left, heard = _misfits(
+        across, energies, along, symbol_energies, direction, counts, wavenumbers
+    )
+    (count, bands, symbols), others = slots, len(gains) - 1.0
+    level = left / (others * (count - bands)) if count > bands else 1.0
+    noise = max(level, 1.0) + ROUNDING * heard / bands
+    for node in range(len(gains)):
+        weights[node] /= noise * (1 + coarseness)
+    # A quantizer's error depends on the channel, so it does not average out over the symbols.
+    tolerated = noise * (1 + squared(coarseness) * symbols / 4)
+    freedom = others * (bands - 1.5)
+    unlike = fails(shape / (tolerated * (1 + NOISE_DOUBT / 5)), freedom)
+    # Echoes that weigh each symbol's energy differently are no drift.
+    everything = max((left + shape) / (others * count), noise)
+    drifting = fails(2 * drift / (everything * (1 + coarseness)), others * (symbols - 1))
+    scatter = max(shape / (tolerated * max(freedom, 1.0)), 1.0)
+    misfit = max(shape - noise * freedom, 0.0) / heard
     return (
-        direction,
-        sums,
-        _misfits(sums[0], sums[1], sums[2], sums[3], direction, counts, wavenumbers),
+        (across, energies, along, symbol_energies, direction, better, errors, weights),
+        (noise, scatter, misfit, heard, unlike, drifting),
+        _joined(pilots[0], pilots[1], pilots[2], errors, weights),
     )

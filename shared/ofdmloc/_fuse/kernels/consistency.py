@@ -5,45 +5,19 @@ import math
 import numpy as np
 
 from ofdmloc._fuse.kernels.basics import empty, squared, zeros
-from ofdmloc._fuse.kernels.compile import kernel
+from ofdmloc._fuse.kernels.compile import helper, kernel, vectorized
 from ofdmloc._fuse.kernels.powers import Band, correlate
+from ofdmloc._fuse.kernels.significance import NOISE_DOUBT, ROUNDING, SIGMAS, fails
 from ofdmloc._fuse.kernels.step import eliminate, place, substitute
 from ofdmloc._model.types import BoolArray, ComplexArray, RealArray
 
-
-@kernel
-def sound_at(
-    sums: ComplexArray,
-    ranges: RealArray,
-    band: Band,
-    basis: RealArray,
-    precisions: RealArray,
-    energies: RealArray,
-) -> tuple[ComplexArray, ComplexArray, RealArray, ComplexArray]:
-    """The (N, Q) steering; the terms and leftovers of `Soundings` there; and the (N,) gains."""
-    steering = correlate(sums, ranges, band)[0]
-    nodes, count = len(sums), len(basis)
-    terms, leftovers = empty((nodes, count), np.complex128), empty(nodes)
-    aligned, gains = empty((2, len(precisions))), empty(nodes, np.complex128)
-    for node in range(nodes):
-        left = 0.0
-        for q in range(len(precisions)):
-            value = sums[node, q] * steering[node, q]
-            aligned[0, q], aligned[1, q] = value.real, value.imag
-            left += precisions[q] * squared(value)
-        for term in range(count):
-            real = imaginary = 0.0
-            for q in range(len(precisions)):
-                real += basis[term, q] * aligned[0, q]
-                imaginary += basis[term, q] * aligned[1, q]
-            terms[node, term] = complex(real, imaginary)
-            left -= squared(real) + squared(imaginary)
-        leftovers[node], gains[node] = left, terms[node, 0] * (1 / math.sqrt(energies[node]))
-    return steering, terms, leftovers, gains
+PilotVerdict = tuple[RealArray, RealArray, RealArray, bool, bool, bool, float]
+# The most of a path's energy that a transmitter's filter moves out of it.
+_FILTER_SHARE = 0.1
 
 
-@kernel
-def shapes_of(
+@helper
+def _shapes_of(
     terms: ComplexArray, among: BoolArray, sharpness: float
 ) -> tuple[RealArray, RealArray, float, float]:
     """Split (N, terms) soundings into a path, an error in its range, and a shape.
@@ -71,32 +45,92 @@ def shapes_of(
     return strengths, errors, whole, shared
 
 
-@kernel
-def joined(
-    ranges: RealArray,
-    errors: RealArray,
-    weights: RealArray,
-    differences: RealArray,
-    sharper: RealArray,
-) -> tuple[RealArray, RealArray, float]:
-    """Correct (N,) ranges by the pilots' errors and by the data's, which lack a common part.
+@helper
+def _median(values: RealArray, among: BoolArray, count: int) -> float:
+    """The upper one, of the `count` values that are `among`; 0 if there are none."""
+    median = 0.0
+    for node in range(len(values)):
+        below = 0
+        for other in range(len(values)):
+            below += among[other] and values[other] < values[node]
+        if among[node] and below <= count // 2:
+            median = max(median, values[node])
+    return median
 
-    Returns:
-        The ranges, the information on each, and the variance of a further error that all share.
-    """
-    better, information = empty(len(ranges)), empty(len(ranges))
-    shared = anchored = everything = 0.0
-    for node in range(len(ranges)):
-        shared += weights[node] * errors[node]
-        anchored += weights[node]
-    for node in range(len(ranges)):
-        information[node] = weights[node] + sharper[node]
-        everything += information[node]
-        pull = weights[node] * errors[node] + sharper[node] * (
-            differences[node] + shared / anchored
-        )
-        better[node] = ranges[node] + pull / information[node]
-    return better, information, max(1 / anchored - 1 / everything, 0.0)
+
+@helper
+def _judge_pilots(
+    terms: ComplexArray,
+    leftovers: RealArray,
+    among: BoolArray,
+    sharpness: float,
+    piloted: int,
+    coarseness: float,
+) -> PilotVerdict:
+    """The fields of a `PilotFit`, from soundings on that many `piloted` subcarriers."""
+    strengths, errors, whole, shared = _shapes_of(terms, among, sharpness)
+    rest, freedom = max(piloted - terms.shape[1], 1), 2.0 * min(terms.shape[1], piloted) - 3
+    doubt = rest * NOISE_DOUBT + (SIGMAS + 1) * math.sqrt(rest) + 8
+    # As shares of a path: the most that is surely left of any, and that may be left of all.
+    nodes, strength, excess, filtered = 0, 0.0, -np.inf, np.inf
+    for node in range(len(among)):
+        if among[node]:
+            nodes, strength, left = nodes + 1, strength + strengths[node], leftovers[node] - rest
+            excess = max(excess, (left - doubt) / strengths[node] - ROUNDING)
+            filtered = min(filtered, max(left + doubt, 0.0) / strengths[node])
+    noise = min(max(_median(leftovers, among, nodes) / rest, 1.0), 2.0)
+    # A quantizer's error on a smooth channel is smooth too, and can gather in a few terms.
+    noise += squared(coarseness) * piloted / 8 + ROUNDING * strength
+    weights = empty(len(among))
+    for node in range(len(among)):
+        weights[node] = 2 * sharpness / noise * strengths[node]
+    unlike = fails(2 * (whole - shared) / noise, freedom * (nodes - 1)) or excess > 2 * filtered
+    bent = fails(2 * shared / noise, freedom) or excess > 0
+    broken = excess > _FILTER_SHARE or (bent and shared > _FILTER_SHARE * strength)
+    scatter = 2 * whole / noise / max(freedom * nodes, 1.0)
+    return strengths, errors, weights, unlike, bent, broken, scatter
+
+
+judge_pilots = kernel(_judge_pilots)
+
+
+@kernel
+@vectorized
+def sound_at(
+    sums: ComplexArray,
+    ranges: RealArray,
+    band: Band,
+    basis: RealArray,
+    precisions: RealArray,
+    energies: RealArray,
+    sharpness: float,
+    piloted: int,
+    coarseness: float,
+) -> tuple[ComplexArray, ComplexArray, RealArray, ComplexArray, PilotVerdict]:
+    """The (N, Q) steering; the terms and leftovers of `Soundings` there; the (N,) gains; and what
+    `judge_pilots` makes of all nodes."""
+    steering = correlate(sums, ranges, band)[0]
+    nodes, count = len(sums), len(basis)
+    terms, leftovers = empty((nodes, count), np.complex128), empty(nodes)
+    aligned, gains = empty((2, len(precisions))), empty(nodes, np.complex128)
+    everyone = empty(nodes, np.bool_)
+    for node in range(nodes):
+        left = 0.0
+        for q in range(len(precisions)):
+            value = sums[node, q] * steering[node, q]
+            aligned[0, q], aligned[1, q] = value.real, value.imag
+            left += precisions[q] * squared(value)
+        for term in range(count):
+            real = imaginary = 0.0
+            for q in range(len(precisions)):
+                real += basis[term, q] * aligned[0, q]
+                imaginary += basis[term, q] * aligned[1, q]
+            terms[node, term] = complex(real, imaginary)
+            left -= squared(real) + squared(imaginary)
+        leftovers[node], gains[node] = left, terms[node, 0] * (1 / math.sqrt(energies[node]))
+        everyone[node] = True
+    verdict = _judge_pilots(terms, leftovers, everyone, sharpness, piloted, coarseness)
+    return steering, terms, leftovers, gains, verdict
 
 
 @kernel

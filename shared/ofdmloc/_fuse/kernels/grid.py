@@ -6,12 +6,13 @@ range at `anchor_m`; -1 means no delay.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ofdmloc._fuse.kernels.basics import empty, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper, inlined, kernel, vectorized
-from ofdmloc._fuse.kernels.simd import LANES, filled, greatest, load, maximum
+from ofdmloc._fuse.kernels.simd import LANES, filled, greatest, load, maximum, store
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
 
@@ -259,16 +260,59 @@ def lobes(
 
 
 @kernel
-@vectorized
-def table_powers(tables: ComplexArray) -> tuple[RealArray, RealArray]:
-    """The squared magnitudes of (N, size) tables, and each one's greatest."""
-    count, size = tables.shape
-    powers, peaks = empty((count, size), np.float32), empty(count)
-    for node in range(count):
-        for entry in range(size):
-            powers[node, entry] = squared(tables[node, entry])
-        highest = filled(powers, 0.0)
-        for row in range(node * size // LANES, (node + 1) * size // LANES):
-            highest = maximum(highest, load(powers, row))
+def scene_powers(
+    sums: ComplexArray,
+    offsets: IntArray,
+    roots: RealArray,
+    period_m: float,
+    nodes: RealArray,
+    radius: float,
+) -> tuple[RealArray, RealArray]:
+    """(N, size) tables of |sum_q sums[n, q] z^offsets[q]|^2, and each one's greatest.
+
+    Only the ranges of the scene are filled in. They are so few that Horner's rule beats an FFT.
+
+    Args:
+        roots: (2, size) the real and imaginary parts of z = exp(2j pi entry / size).
+    """
+    size, span = roots.shape[1], 0
+    rows, per_meter = size // LANES, size / period_m
+    for offset in offsets:
+        span = max(span, offset + 1)
+    powers, peaks = zeros((len(sums), size), np.float32), empty(len(sums))
+    terms = zeros(span + 1, np.complex64)
+    for node in range(len(sums)):
+        for q in range(len(offsets)):
+            terms[offsets[q]] = sums[node, q]
+        nearest = farthest = squared(nodes[node, nodes.shape[1] - 1])
+        for axis in range(nodes.shape[1] - 1):
+            nearest += squared(max(abs(nodes[node, axis]) - radius, 0.0))
+            farthest += squared(abs(nodes[node, axis]) + radius)
+        first = int(math.sqrt(nearest) * per_meter) // LANES
+        past = int(math.sqrt(farthest) * per_meter + 1) // LANES + 1
+        highest = filled(roots, 0.0)
+        for row in range(first, min(past, first + rows)):
+            power = _horner(terms, load(roots, row % rows), load(roots, rows + row % rows))
+            store(powers, node * rows + row % rows, power)
+            highest = maximum(highest, power)
         peaks[node] = greatest(highest)
     return powers, peaks
+
+
+@inlined
+def _horner(terms: ComplexArray, z_i: Any, z_q: Any) -> Any:
+    """|sum_j terms[j] z^j|^2 over the whole pairs of terms. Even and odd j run side by side."""
+    w_i, w_q = z_i * z_i - z_q * z_q, 2.0 * z_i * z_q
+    even_i = even_q = odd_i = odd_q = 0.0 * z_i
+    for pair in range(len(terms) // 2 - 1, -1, -1):
+        even, odd = terms[np.uintp(2 * pair)], terms[np.uintp(2 * pair + 1)]
+        even_i, even_q = (
+            even_i * w_i + (even.real - even_q * w_q),
+            even_i * w_q + (even.imag + even_q * w_i),
+        )
+        odd_i, odd_q = (
+            odd_i * w_i + (odd.real - odd_q * w_q),
+            odd_i * w_q + (odd.imag + odd_q * w_i),
+        )
+    real, imaginary = even_i + odd_i * z_i - odd_q * z_q, even_q + odd_i * z_q + odd_q * z_i
+    return real * real + imaginary * imaginary

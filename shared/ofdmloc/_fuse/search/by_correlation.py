@@ -59,7 +59,9 @@ def starting_points(
     """
     layout = problem.layout
     share = _GRID_SHARE if layout.transmit_time_known else _ANCHORED_GRID_SHARE
-    balanced = 1 / (powers.noises + powers.peaks / _BALANCE_NATS)
+    nodes = [*zip(powers.noises.tolist(), powers.peaks.tolist(), strict=True)]
+    balanced = np.array([1 / (noise + peak / _BALANCE_NATS) for noise, peak in nodes])
+    highest = sum([peak / (noise + peak / _BALANCE_NATS) for noise, peak in nodes])
 
     def lobes(weights: RealArray, margin: float) -> list[tuple[RealArray, RealArray]]:
         return [
@@ -77,7 +79,7 @@ def starting_points(
 
     found = lobes(balanced, margin_nats)
     heights = found[0][1]
-    if len(found) == len(heights) == 1 and heights[0] >= share * balanced.dot(powers.peaks):
+    if len(found) == len(heights) == 1 and heights.item() >= share * highest:
         return [Start(found[0][0][0])], True
     found += lobes(np.full(len(balanced), powers.scale), 0.0)
     distinct = {point.tobytes(): Start(point) for points, _ in found for point in points}

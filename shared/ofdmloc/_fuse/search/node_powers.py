@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.kernels import grid
 from ofdmloc._fuse.kernels.objectives import Objective, Powers, Splines, correlate_at
-from ofdmloc._model.range_profile import correlation_table
+from ofdmloc._fuse.kernels.simd import LANES
+from ofdmloc._model.range_profile import correlation_table, table_size
 from ofdmloc._model.sharing import loaded
 from ofdmloc._model.types import ComplexArray, RealArray
 from ofdmloc._report.evidence import Phi
@@ -28,7 +29,7 @@ class NodePowers(ABC):
     Attributes:
         noises: (N,) the variance of each node's correlation.
         scale: what turns the sum of the powers into about nats.
-        peaks: (N,) each node's highest power.
+        peaks: (N,) each node's highest power at a range that the scene allows.
         anchors: the nodes, each with its best range, that may pin an unknown common delay.
     """
 
@@ -60,10 +61,12 @@ class SumPowers(NodePowers):
         layout = problem.layout
         self._sums = sums
         if layout.transmit_time_known:
-            table = correlation_table(sums, layout, _GRID_OVERSAMPLING)
-            self._power_table, self.peaks = grid.table_powers(table)
+            band = (layout.index_offsets, _roots(table_size(layout, _GRID_OVERSAMPLING)))
+            scene = (layout.period_m, problem.node_sites_m, float(layout.scene_radius_m))
+            self._power_table, self.peaks = grid.scene_powers(sums, *band, *scene)
         else:
-            self._power_table, self.peaks = grid.table_powers(self.table)
+            self._power_table = np.square(np.abs(self.table))
+            self.peaks = self._power_table.max(axis=1).astype(np.float64)
             self.anchors = self._anchors()
 
     @cached_property
@@ -91,6 +94,12 @@ class SumPowers(NodePowers):
     def correlate(self, ranges: RealArray) -> tuple[ComplexArray, ComplexArray]:
         """The (N, Q) steering, and (N, 3) each correlation with its two derivatives."""
         return correlate_at(self._sums, ranges, self._problem.layout.band)
+
+
+@lru_cache(maxsize=4)
+def _roots(size: int) -> RealArray:
+    angles = np.linspace(0, 2 * np.pi, max(size, LANES), endpoint=False)
+    return np.array([np.cos(angles), np.sin(angles)], np.float32)
 
 
 class PhiPowers(NodePowers):

@@ -93,8 +93,8 @@ def alphabets_of(layout: Layout, plan: Plan, by_axis: bool, precision: Precision
 def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
     """Each node's (D, Q) data as (blocks, N, D, 2, LANES), at the precision of `used`."""
     blocks, symbols, _ = used.shape
-    tiles = _aligned((blocks, len(nodes), symbols, 2, LANES), used.dtype.type)
     precision = used.dtype.type
+    tiles = _aligned((blocks, len(nodes), symbols, 2, LANES), precision)
     pairs = np.complex64 if precision is np.float32 else np.complex128
     for index, data in enumerate(nodes):
         if data.shape[1] % LANES:
@@ -103,7 +103,7 @@ def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
             data = padded
         samples = np.ascontiguousarray(data, pairs).view(precision)
         # numba compiles anew for read-only arrays, and those from the wire are.
-        samples.setflags(write=False)
+        samples.setflags(False)
         fill_tiles(tiles, index, samples, used)
     return tiles
 
@@ -113,11 +113,6 @@ def _blocks(subcarriers: int) -> int:
 
 
 def _aligned(shape: tuple[int, ...], precision: type[np.floating]) -> RealArray:
-    size = math.prod(shape)
-    spare = np.empty(size + LANES, precision)
-    skip = (
-        -ctypes.addressof(ctypes.c_char.from_buffer(spare.data))
-        % _CACHE_LINE_BYTES
-        // spare.itemsize
-    )
-    return spare[skip : skip + size].reshape(shape)
+    spare = np.empty(math.prod(shape) + LANES, precision)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))
+    return np.ndarray(shape, precision, spare, -address % _CACHE_LINE_BYTES)
