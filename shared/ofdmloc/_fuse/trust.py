@@ -43,13 +43,12 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
     layout, axes = problem.layout, slice(problem.layout.dimensions)
     position, covariance = estimate.point[axes], estimate.covariance[axes, axes]
     peak = covariance if estimate.peak_covariance is None else estimate.peak_covariance[axes, axes]
-    peak_m = math.sqrt(max(sum(peak.diagonal().tolist()), 0.0))
     cautions, alternatives = [], []
-    silent = estimate.strength < _noise_ceiling(len(problem.nodes), _independent_trials(layout))
+    silent = estimate.strength < _noise_ceiling(len(problem.nodes), layout)
 
     if estimate.rejected and len(estimate.rejected) < len(problem.nodes):
         problem = problem.among(np.flatnonzero(~np.isin(problem.nodes, estimate.rejected)))
-    mirror = _mirror_image(estimate.point, problem, peak_m)
+    mirror = _mirror_image(estimate.point, problem, peak)
     if mirror is not None:
         shape = "on a line" if layout.dimensions == 2 else "in a plane"
         alternatives.append(mirror)
@@ -62,7 +61,8 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
         )
     for rival in estimate.alternatives:
         if all(
-            math.dist(rival[axes], known) > _SIGMAS * peak_m for known in (position, *alternatives)
+            math.dist(rival[axes], known) > _SIGMAS * _size_m(peak)
+            for known in (position, *alternatives)
         ):
             alternatives.append(rival[axes])
     if (rivals := alternatives[mirror is not None :]) and not silent:
@@ -98,19 +98,20 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
     return Verdict(covariance, [*cautions, *estimate.cautions], alternatives)
 
 
+def _size_m(covariance: RealArray) -> float:
+    return math.sqrt(max(np.trace(covariance), 0.0))
+
+
 def shown(position_m: RealArray) -> str:
     return f"({', '.join(f'{value:.2f}' for value in position_m)})"
 
 
-def _independent_trials(layout: Layout) -> float:
-    """About two to a resolution cell on each axis of the search."""
-    trials = (1 + 4 * layout.scene_radius_m / layout.resolution_m) ** layout.dimensions
-    return float(trials if layout.transmit_time_known else trials * 2 * layout.index_span)
-
-
-@lru_cache(maxsize=256)
-def _noise_ceiling(nodes: int, trials: float) -> float:
+@lru_cache(maxsize=16)
+def _noise_ceiling(nodes: int, layout: Layout) -> float:
     """Under noise alone, the strength at one point is a sum of `nodes` unit exponentials."""
+    # About two independent trials to a resolution cell on each axis of the search.
+    trials = (1 + 4 * layout.scene_radius_m / layout.resolution_m) ** layout.dimensions
+    trials *= 1 if layout.transmit_time_known else 2 * layout.index_span
     return float(loaded("scipy.special").gammainccinv(nodes, _FALSE_ALARM_RATE / trials))
 
 
@@ -124,14 +125,14 @@ def _flattest_direction(offsets: bytes, dimensions: int) -> tuple[RealArray, flo
     return normal, float(normal @ middle), math.sqrt(max(spreads[0], 0.0))
 
 
-def _mirror_image(point: RealArray, problem: Problem, uncertainty_m: float) -> RealArray | None:
+def _mirror_image(point: RealArray, problem: Problem, covariance: RealArray) -> RealArray | None:
     """The fix's reflection in the nodes, if it is in the scene and its ranges are as good."""
     layout = problem.layout
     dimensions = layout.dimensions
     normal, offset, thickness_m = _flattest_direction(problem.node_offsets_m.tobytes(), dimensions)
     if thickness_m > _FLAT_CELLS * layout.resolution_m:
         return None
-    height = float(point[:dimensions] @ normal) - offset
+    height, uncertainty_m = float(point[:dimensions] @ normal) - offset, _size_m(covariance)
     # Among nodes that are not truly flat, a fix that is near their middle is only its own image.
     if 2 * abs(height) < _SIGMAS * uncertainty_m < thickness_m:
         return None

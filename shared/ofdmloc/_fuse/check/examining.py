@@ -133,7 +133,7 @@ def _scatter(
     freedom = int(np.count_nonzero(weights)) - dimensions - (common_m2 == math.inf)
     if freedom < 0:
         return 1.0, 0.0
-    claimed_m2 = sum(estimate.covariance.diagonal()[:dimensions].tolist())
+    claimed_m2 = sum([estimate.covariance.item(axis, axis) for axis in range(dimensions)])
     if move_m2 > (_FAR_SIGMAS + 1) ** 2 * (claimed_m2 + move_variance_m2):
         return move_m2 / claimed_m2, math.sqrt(move_m2)
     unusual = sigmas(squares, freedom)

@@ -30,7 +30,7 @@ def _row_ranges(
             square += squared(axis[row // len(axis)] - nodes[node, 0])
         last = nodes[node, dimensions - 1]
         for column in range(len(axis)):
-            ranges[node, column] = math.sqrt(square + squared(axis[column] - last))
+            ranges[node, column] = math.sqrt(np.float32(square + squared(axis[column] - last)))
     if anchor >= 0:
         for column in range(len(axis)):
             delay = anchor_m - ranges[anchor, column]
@@ -227,13 +227,13 @@ def lobes(
     They reach `share` of the way from the mean score to the best, less `margin`.
     """
     side, dimensions = len(axis), nodes.shape[1] - 1
-    top, total = 0, 0.0
+    top, highest, total = 0, scores[0], 0.0
     for index in range(len(scores)):
         total += scores[index]
-        if scores[index] > scores[top]:
-            top = index
+        if scores[index] > highest:
+            top, highest = index, scores[index]
     mean = total / len(scores)
-    floor = mean + share * (scores[top] - mean) - margin
+    floor = mean + share * (highest - mean) - margin
     best, found = empty(most + 1, np.intp), 1
     best[0] = top
     for index in range(len(scores)):
