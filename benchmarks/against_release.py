@@ -98,7 +98,7 @@ def sweep() -> None:
 
 def estimate() -> None:
     with probes() as sides:
-        compare("mml_fast's estimate", "ms", 60, *(partial(ask, "estimate") for ask in sides))
+        compare("mml_fast's estimate", "ms", 200, *(partial(ask, "estimate") for ask in sides))
 
 
 def agreement() -> None:

@@ -1,8 +1,6 @@
 """The figures of docs/reference/frames.md.
 
 python benchmarks/user_data.py {reading,variances} [--trials N]
-
-`measured` reads the folder that OFDMLOC_DATA names.
 """
 
 import argparse

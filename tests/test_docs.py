@@ -43,7 +43,7 @@ def test_a_pages_python_runs(page, tmp_path, monkeypatch):
 
 
 def shell_lines(page):
-    return "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return "\n".join(blocks(page, "sh")).replace("\\\n", " ").replace(" && ", "\n").splitlines()
 
 
 def commands(page):

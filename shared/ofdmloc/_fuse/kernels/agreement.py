@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ofdmloc._fuse.kernels.basics import empty, squared
-from ofdmloc._fuse.kernels.compile import helper, kernel
+from ofdmloc._fuse.kernels.compile import helper, kernel, vectorized
 from ofdmloc._fuse.kernels.data_term import add_to, combine, fill_combiner
 from ofdmloc._fuse.kernels.significance import NOISE_DOUBT, ROUNDING, fails
 from ofdmloc._fuse.kernels.simd import LANES, filled, load, store, total
@@ -94,6 +94,7 @@ def _unexplained(
 
 
 @helper
+@vectorized
 def _misfits(
     across: ComplexArray,
     energies: RealArray,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ofdmloc._fuse.kernels.basics import empty, squared, zeros
-from ofdmloc._fuse.kernels.compile import helper
+from ofdmloc._fuse.kernels.compile import helper, vectorized
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
 # Each subcarrier's offset from the lowest, its wavenumber, and the wavenumber of one offset.
@@ -35,6 +35,7 @@ def _phasor(angle: float) -> complex:
 
 
 @helper
+@vectorized
 def correlate(
     sums: ComplexArray, ranges: RealArray, band: Band
 ) -> tuple[ComplexArray, ComplexArray]:
@@ -61,12 +62,12 @@ def correlate(
         for index in range(len(coarse)):
             coarse[index] = phase
             phase *= stride
+        for q in range(subcarriers):
+            offset = np.uintp(offsets[q])
+            steering[node, q] = coarse[offset // np.uintp(_FINE)] * fine[offset % np.uintp(_FINE)]
         level = slope_i = slope_q = bend_i = bend_q = level_q = 0.0
         for q in range(subcarriers):
-            offset, wavenumber = np.uintp(offsets[q]), wavenumbers[q]
-            steer = coarse[offset // np.uintp(_FINE)] * fine[offset % np.uintp(_FINE)]
-            steering[node, q] = steer
-            term = sums[node, q] * steer
+            term, wavenumber = sums[node, q] * steering[node, q], wavenumbers[q]
             level += term.real
             level_q += term.imag
             slope_i += wavenumber * term.real
