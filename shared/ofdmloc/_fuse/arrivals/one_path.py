@@ -95,9 +95,10 @@ def fit_one_path(stack: Stack, ranges_m: RealArray, gains: ComplexArray | None =
         stack.slots,
         stack.coarseness,
     )
+    basis, precisions = polynomials(layout)
     noise = (stack.energies, layout.mean_square_wavenumber, layout.piloted_subcarriers)
     steering, terms, leftovers, own_gains, verdict = sound_at(
-        stack.white_sums, ranges_m, layout.band, *polynomials(layout), *noise, pilots_coarseness
+        stack.white_sums, ranges_m, layout.band, basis, precisions, *noise, pilots_coarseness
     )
     pilots = PilotFit(Soundings(ranges_m, terms, leftovers), *verdict)
     if slots.shape[0] < 2 or len(ranges_m) < 2:

@@ -61,9 +61,9 @@ class SumPowers(NodePowers):
         layout = problem.layout
         self._sums = sums
         if layout.transmit_time_known:
-            band = (layout.index_offsets, _roots(table_size(layout, _GRID_OVERSAMPLING)))
+            offsets, roots = layout.index_offsets, _roots(table_size(layout, _GRID_OVERSAMPLING))
             scene = (layout.period_m, problem.node_sites_m, float(layout.scene_radius_m))
-            self._power_table, self.peaks = grid.scene_powers(sums, *band, *scene)
+            self._power_table, self.peaks = grid.scene_powers(sums, offsets, roots, *scene)
         else:
             self._power_table = np.square(np.abs(self.table))
             self.peaks = self._power_table.max(axis=1).astype(np.float64)

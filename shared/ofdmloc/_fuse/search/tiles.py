@@ -103,7 +103,7 @@ def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
             data = padded
         samples = np.ascontiguousarray(data, pairs).view(precision)
         # numba compiles anew for read-only arrays, and those from the wire are.
-        samples.setflags(False)
+        samples.setflags(write=False)
         fill_tiles(tiles, index, samples, used)
     return tiles
 
@@ -114,5 +114,5 @@ def _blocks(subcarriers: int) -> int:
 
 def _aligned(shape: tuple[int, ...], precision: type[np.floating]) -> RealArray:
     spare = np.empty(math.prod(shape) + LANES, precision)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare.data))
     return np.ndarray(shape, precision, spare, -address % _CACHE_LINE_BYTES)
