@@ -35,7 +35,7 @@ def _sources_digest() -> str:
 
 _DIGEST = _sources_digest()
 # The shortcuts below override private methods. Any other release compiles in its own, slower way.
-_KNOWN_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
+_KNOWN_NUMBA = (0, 62) <= numba.version_info.short <= (0, 68)
 # Kernels have no closures and no arithmetic on whole arrays.
 _IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites")
 _VECTORIZED: set[Callable[..., Any]] = set()
