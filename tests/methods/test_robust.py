@@ -67,6 +67,11 @@ def test_it_leaves_out_a_late_node_whatever_it_is_given(keys, options, most_m):
     assert fix.error_m < most_m
 
 
+def test_the_pilots_show_the_echoes_that_two_bits_of_data_hide():
+    frames = (frame_under("echoes, K 15 dB", seed) for seed in range(800_000, 800_040))
+    assert sum(misleads(ofdmloc.locate(frame, "robust", "iq2")) for frame in frames) <= 4
+
+
 @pytest.mark.parametrize("height_m", [None, 8.0])
 def test_it_works_in_three_dimensions(height_m):
     keys = sent(5, nodes=RAISED, place=[20, 15, 8], late_s=4e-8)

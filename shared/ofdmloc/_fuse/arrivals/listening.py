@@ -75,12 +75,7 @@ def listen(nodes: Sequence[Samples], problem: Problem) -> Hearing:
         aligned = _rewhitened(aligned, problem)
     fit, layout = aligned.fit, problem.layout
     unlike = (fit.data or fit.pilots).unlike
-    # Data from a few subcarriers cannot show every echo that the pilots do.
-    unlike |= (
-        fit.pilots.unlike
-        and fit.data is not None
-        and stack.slots.shape[0] < layout.piloted_subcarriers
-    )
+    unlike |= fit.pilots.unlike and stack.is_reduced
     if fit.data is not None and fit.data.misfit < _DISTORTION and not fit.pilots.unlike:
         unlike = False
     suspect = unlike or fit.pilots.unlike or (fit.data is not None and fit.data.noise > 1.5)

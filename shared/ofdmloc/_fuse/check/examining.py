@@ -60,7 +60,7 @@ class Findings(NamedTuple):
 
 
 def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) -> Findings:
-    layout, symbols = problem.layout, None
+    layout, symbols, sharp = problem.layout, None, False
     ranges_m = estimate.ranges_m
     if ranges_m is None:
         ranges_m = problem.ranges_at(estimate.point)
@@ -74,6 +74,7 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
         fit = fit_one_path(stack, ranges_m)
         residuals_m, weights, faint_nats = fit.ranges_m - ranges_m, fit.weights, _FAINT_NATS
         symbols = _misdescribed(estimate, fit, stack)
+        sharp = fit.data is not None and not stack.is_reduced
     elif (fit := _summarized(evidence, problem)) is not None:
         faint_nats = noise_ceiling(layout)
         sure = fit.pilots.strengths > faint_nats
@@ -94,7 +95,7 @@ def examine(estimate: Estimate, evidence: Sequence[Evidence], problem: Problem) 
     results = [_scatter(estimate, problem, *test) for test in tests]
     # The first ranges are the finer, so a near miss of the others' says nothing more.
     scatter, size_m = max([(1.0, 0.0), *results[:1], *[one for one in results[1:] if one[1]]])
-    if fit is not None and fit.data is not None and not size_m:
+    if sharp and not size_m:
         scatter = 1.0  # The data is sharp enough that a fault which matters fails outright.
     own_m = residuals_m if estimate.residuals_m is None else estimate.residuals_m
     # With no range to spare, an unknown transmit time can leave two places that fit exactly.

@@ -10,6 +10,9 @@ from ofdmloc._fuse.search.node_powers import SumPowers
 from ofdmloc._fuse.search.tiles import slots_of, tiles_of
 from ofdmloc._report.evidence import Samples
 
+# From this share of the noise, a quantizer's error doubles what the data's tests must tolerate.
+_COARSE = 1 / 3
+
 
 class Stack:
     """Attributes:
@@ -33,6 +36,12 @@ class Stack:
         self.data = [node.data for node in nodes]
         self.tiles = tiles_of(self.data, self.slots.used)
         self.memo: dict[str, Any] = {}
+
+    @property
+    def is_reduced(self) -> bool:
+        """The data is coarse or from part of the band, and may hide what the pilots show."""
+        narrow = self.slots.shape[0] < self.problem.layout.piloted_subcarriers
+        return narrow or self.coarseness[1] > _COARSE
 
 
 def stack_of(nodes: Sequence[Samples], problem: Problem) -> Stack:
