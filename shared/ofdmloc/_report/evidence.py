@@ -1,7 +1,6 @@
 """What a node holds or ships, in units of its own noise amplitude, so that scale never matters."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -96,11 +95,6 @@ def whiten(
 
 
 def correlated(data: ComplexArray, conjugates: ComplexArray) -> ComplexArray:
-    """(Q,) sum_d conj(S[d, q]) y[d, q], given conj(S). A product with ones sums fastest."""
-    sums: ComplexArray = _ones(len(data)).dot(conjugates * data)
+    """(Q,) sum_d conj(S[d, q]) y[d, q], given conj(S)."""
+    sums: ComplexArray = np.add.reduce(conjugates * data)  # BLAS would wait for its threads.
     return sums
-
-
-@lru_cache(maxsize=16)
-def _ones(count: int) -> ComplexArray:
-    return np.ones(count, np.complex64)
