@@ -17,6 +17,9 @@ _SAME_LOBE_CELLS = 0.05
 # The last step is taken unchecked, and leaves an error of about a tenth of its length.
 _LAST_STEP_M = 1e-3
 _LAST_STEP_CELLS = 2.5e-5
+# In the ranges alone, a step this much shorter than the one before leaves far less than a tenth.
+_FAST_SHRINKING = 0.02
+_LAST_FAST_STEPS = 6
 _LAST_GAIN_NATS = 0.01
 _ROUGH_GAIN_NATS = 0.3
 # Single precision blurs values by this much, so a smaller loss does not refute a step.
@@ -68,7 +71,7 @@ def ascend(
         variables[count + index] = others[index]
     last_step = np.inf if roughly else min(_LAST_STEP_M, _LAST_STEP_CELLS * cell)
     last_gain = _ROUGH_GAIN_NATS if roughly else _LAST_GAIN_NATS
-    trial, tried, reach, outcome = point, variables, 1.0, SETTLED
+    trial, tried, reach, moved, outcome = point, variables, 1.0, 0.0, SETTLED
     value, gradient, curvature, excess, strength = -np.inf, variables, history, variables, 0.0
     for done in range(steps + 1):
         terms = objective.terms_at(tried)
@@ -81,6 +84,8 @@ def ascend(
             value, gradient, curvature, excess, strength = terms
         else:
             reach /= 3
+        fast = 0.0 if len(others) or reach < 1 else _FAST_SHRINKING * moved
+        short = max(last_step, min(fast, _LAST_FAST_STEPS * last_step))
         trial, tried, moved, promise = propose(
             point,
             variables,
@@ -99,7 +104,7 @@ def ascend(
         elif _is_beaten(point, value, promise, rivals, cell):
             outcome = BEATEN
             break
-        elif moved < last_step and promise * reach < last_gain + blur:
+        elif moved < short and promise * reach < last_gain + blur:
             point, variables = trial, tried
             break
     spread = covariance(point, curvature, excess, nodes, radius)
