@@ -76,12 +76,26 @@ class Constellation:
 
     def draw(self, rng: np.random.Generator) -> ComplexArray:
         """(D, Q) equiprobable symbols. A longer frame begins with those of a shorter one."""
-        uniform = rng.random(self.orders.shape)
-        symbols = np.zeros(self.orders.shape, np.complex64)
-        for order in self.distinct_orders:
-            drawn = self.alphabet(order).astype(np.complex64)[(uniform * order).astype(np.intp)]
-            np.copyto(symbols, drawn, where=self.orders == order)
-        return symbols
+        symbols, firsts, counts = self._all_alphabets
+        picks = rng.random(self.orders.shape)
+        picks *= counts
+        return symbols.take(picks.astype(np.intp) + firsts)
+
+    @cached_property
+    def _all_alphabets(self) -> tuple[ComplexArray, IntArray, RealArray]:
+        """0 and every alphabet in a row, and where each slot's begins there, and its size."""
+        orders = self.distinct_orders
+        symbols = np.concatenate([[0], *map(self.alphabet, orders)]).astype(np.complex64)
+        counts = self._distinct_slots * self.known
+        firsts = np.cumsum([0, 1, *orders])[np.searchsorted([0, *orders], counts)]
+        return symbols, firsts, counts.astype(float)
+
+    @cached_property
+    def _distinct_slots(self) -> IntArray:
+        """`orders`, as one row or one slot where that broadcasts to the same."""
+        if self.orders.size and self.orders.min() == self.orders.max():
+            return self.orders[:1, :1]
+        return self.orders if self.orders.strides[0] else self.orders[:1]
 
     def nearest(self, estimates: ComplexArray) -> ComplexArray:
         """Hard decisions on estimates of the first data symbols; 0 where nothing is sent."""
@@ -99,10 +113,8 @@ class Constellation:
     @cached_property
     def _qam_axes(self) -> tuple[RealArray, RealArray]:
         """What puts the levels one apart, and the top level then: for each slot, or for all."""
-        alike = self.orders.size and self.orders.min() == self.orders.max()
-        # One row serves for all where the orders are broadcast over the symbols.
-        rows = self.orders if self.orders.strides[0] else self.orders[:1]
-        orders = rows[:1, :1] if alike else np.repeat(rows, 2, axis=1)
+        slots = self._distinct_slots
+        orders = slots if slots.size == 1 else np.repeat(slots, 2, axis=1)
         scale = (qam_level_scale(np.maximum(orders, 4)) / 2).astype(np.float32)
         return scale, np.sqrt(np.maximum(orders, 1), dtype=np.float32) / 2 - 0.5
 

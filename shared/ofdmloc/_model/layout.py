@@ -199,6 +199,11 @@ class Layout:
         return np.asarray(2 * np.pi / self.period_m * (self.index_offsets - center))
 
     @cached_property
+    def phase_slopes(self) -> ComplexArray:
+        """(Q,) 1j * wavenumbers: exp(phase_slopes * r) undoes a path of length r."""
+        return 1j * self.wavenumbers
+
+    @cached_property
     def band(self) -> tuple[IntArray, RealArray, float]:
         """`index_offsets`, `wavenumbers`, and the wavenumber of one offset: for the kernels."""
         return self.index_offsets, self.wavenumbers, 2 * np.pi / self.period_m

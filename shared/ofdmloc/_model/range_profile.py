@@ -1,5 +1,7 @@
 """A node's correlation as a function of range: c(r) = sum_q Y[q] exp(+1j k_q r)."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ofdmloc._model.layout import Layout
@@ -37,20 +39,27 @@ def strongest_path(
     """The range where |c| peaks, and c there. For a node, among those that the scene allows."""
     magnitudes = np.abs(correlation_table(sums, layout))
     step_m = layout.period_m / len(magnitudes)
-    nearest_m, farthest_m = (0.0, layout.period_m) if node is None else layout.range_limits_m(node)
-    first, count = int(nearest_m / step_m), int((farthest_m - nearest_m) / step_m) + 3
-    if not layout.transmit_time_known or count > len(magnitudes):
-        count = len(magnitudes)
-    allowed = magnitudes.take(np.arange(first, first + count) % len(magnitudes))
-    range_m = step_m * (first + int(allowed.argmax()))
-    phases = 1j * layout.wavenumbers
-    derivatives = np.array([sums, phases * sums, phases**2 * sums])
+    first = 0
+    if node is not None:
+        nearest_m, farthest_m = layout.range_limits_m(node)
+        first, count = int(nearest_m / step_m), int((farthest_m - nearest_m) / step_m) + 3
+        if not layout.transmit_time_known or count > len(magnitudes):
+            count = len(magnitudes)
+        magnitudes = magnitudes.take(np.arange(first, first + count) % len(magnitudes))
+    range_m = step_m * (first + int(magnitudes.argmax()))
+    derivatives = _slope_powers(layout) * sums
     for _ in range(steps):
-        value, slope, bend = (derivatives @ np.exp(phases * range_m)).tolist()
+        value, slope, bend = derivatives.dot(np.exp(layout.phase_slopes * range_m)).tolist()
         concavity = -(abs(slope) ** 2) - (value.conjugate() * bend).real
         if concavity > 0:
             range_m += max(-step_m, min(step_m, (value.conjugate() * slope).real / concavity))
     return range_m, value
+
+
+@lru_cache(maxsize=8)
+def _slope_powers(layout: Layout) -> ComplexArray:
+    """(3, Q) what turns the terms of c into those of c, c' and c''."""
+    return np.vander(layout.phase_slopes, 3, increasing=True).T.copy()
 
 
 def single_path(range_m: float, correlation: complex, layout: Layout) -> ComplexArray:

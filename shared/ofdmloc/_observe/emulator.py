@@ -1,5 +1,6 @@
 """What each node observes of an emulated frame."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,7 +49,7 @@ def observe(scenario: Scenario, sent: Transmission, node: int) -> Observation:
     pilots = scenario.pilot_symbols
     shape = (pilots + layout.data_symbols, 2 * layout.subcarriers)
     samples = link.noise.standard_normal(shape, dtype=np.float32).view(np.complex64)
-    samples *= np.float32(np.sqrt(noise_variance / 2))
+    samples *= math.sqrt(noise_variance / 2)
     _add_signal(samples, scenario, layout, sent, link)
     if sent.second is not None:
         _add_signal(samples, scenario, layout, sent.second, link_of(scenario, sent.second, node))
@@ -69,10 +70,10 @@ def _add_signal(
     samples: ComplexArray, scenario: Scenario, layout: Layout, sent: Transmission, link: Link
 ) -> None:
     """To the (P + D, Q) samples."""
-    steering = np.exp(-1j * (link.ranges_m[:, None] * layout.wavenumbers))
-    channel = (link.gains @ steering).astype(np.complex64)
-    pilots = scenario.pilot_symbols
-    samples[:pilots] += channel * 10 ** (scenario.pilot_boost_db / 20) * layout.pilots.T
+    steering = np.exp(link.ranges_m[:, None] * -layout.phase_slopes)
+    channel = link.gains.dot(steering).astype(np.complex64)
+    pilots, boost_db = scenario.pilot_symbols, scenario.pilot_boost_db
+    samples[:pilots] += (channel * 10 ** (boost_db / 20) if boost_db else channel) * layout.pilots.T
     samples[pilots:] += channel * sent.symbols
 
 
@@ -86,9 +87,9 @@ def _frame(
     seen = [observe(scenario, sent, node) for node in range(scenario.nodes)]
     return Frame(
         layout_of(scenario),
-        np.stack([node.pilot_observations for node in seen]),
+        np.array([node.pilot_observations for node in seen]),
         # Symbol by symbol in memory, as every transport ships them.
-        np.stack([node.data_observations.T for node in seen]).transpose(0, 2, 1),
+        np.array([node.data_observations.T for node in seen]).transpose(0, 2, 1),
         np.array([node.noise_variance for node in seen]),
         seen[0].channel_variance,
         sent.symbols.T,

@@ -1,5 +1,7 @@
 """What lies between an emulated transmitter and one node: paths, a clock and an oscillator."""
 
+import cmath
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,10 +45,10 @@ class Link:
 
 def link_of(scenario: Scenario, sent: Transmission, node: int) -> Link:
     rng = draws(sent.seed, Stream.NODE, node)
-    phase, jitter = rng.uniform(0, 2 * np.pi), rng.standard_normal()
+    phase, jitter = math.tau * rng.random(), rng.standard_normal()
     if sent.sender:  # The clock is the node's, whoever sends.
         rng = draws(sent.seed, Stream.NODE, node, sent.sender)
-        phase = rng.uniform(0, 2 * np.pi)
+        phase = math.tau * rng.random()
     clock_s = scenario.clock_offset_std_s * jitter
     if scenario.clock_offsets_s:
         clock_s += scenario.clock_offsets_s[node]
@@ -62,7 +64,7 @@ def link_of(scenario: Scenario, sent: Transmission, node: int) -> Link:
         )
     late_m = SPEED_OF_LIGHT_M_S * clock_s + sent.delay_m
     tone = _tone(scenario, sent, node, gains)
-    return Link(gains * np.exp(1j * phase), ranges_m + late_m, offset_hz, tone, rng)
+    return Link(gains * cmath.rect(1, phase), ranges_m + late_m, offset_hz, tone, rng)
 
 
 def keys_for_node(
@@ -84,7 +86,7 @@ def _paths(scenario: Scenario, sent: Transmission, node: int) -> tuple[ComplexAr
     stands_m = layout_of(scenario).node_positions_m[node]
     if scenario.survey_errors_m:
         stands_m = stands_m + scenario.survey_errors_m[node]
-    range_m = np.linalg.norm(sent.position_m - stands_m)
+    range_m = math.dist(sent.position_m.tolist(), stands_m.tolist())
     gains, excess_m = np.array([10 ** (-scenario.direct_path_loss_db / 20)], complex), np.zeros(1)
     if scenario.rician_k_db is not None:
         rng = draws(sent.seed, Stream.ECHOES, node, sent.sender)

@@ -1,5 +1,6 @@
 """The emulated transmitter: where it stands and what it sends."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -60,7 +61,7 @@ def draws(
     seed: int, stream: Stream, node: int = 0, sender: Sender = Sender.TRANSMITTER
 ) -> np.random.Generator:
     key = (stream, node, sender) if sender else (stream, node)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 def place_transmitter(scenario: Scenario, seed: int, ue_position_m: Place = None) -> RealArray:
@@ -109,7 +110,7 @@ def _anywhere(layout: Layout, rng: np.random.Generator) -> RealArray:
     """Uniform in the scene's disk or ball."""
     distance = layout.scene_radius_m * rng.random() ** (1 / layout.dimensions)
     direction = rng.standard_normal(layout.dimensions)
-    return layout.position_at(distance * direction / np.linalg.norm(direction))
+    return layout.position_at(distance * direction / math.sqrt(direction.dot(direction)))
 
 
 def _sent(

@@ -50,15 +50,15 @@ def polynomials(layout: Layout) -> tuple[RealArray, RealArray]:
 def sound(aligned: ComplexArray, ranges_m: RealArray, layout: Layout) -> Soundings:
     """Of (N, Q) pilot sums with unit noise, from which those ranges have been taken out."""
     basis, precisions = polynomials(layout)
-    terms = aligned @ basis.T
-    leftovers = np.abs(aligned) ** 2 @ precisions - np.vecdot(terms, terms).real
+    terms = aligned.dot(basis.T)
+    leftovers = (np.vecdot(aligned, aligned * precisions) - np.vecdot(terms, terms)).real
     return Soundings(ranges_m, terms, leftovers)
 
 
 def pack_sounding(pilot_sums: ComplexArray, layout: Layout) -> bytes:
     """At the strongest path of any delay, since a bad clock may put it outside the scene."""
     range_m = float(np.float32(strongest_path(pilot_sums, layout, steps=2)[0]))
-    aligned = pilot_sums * np.exp(1j * range_m * layout.wavenumbers)
+    aligned = pilot_sums * np.exp(range_m * layout.phase_slopes)
     sounded = sound(aligned[None], np.empty(1), layout)
     path, *shape = sounded.terms[0].tolist()
     turn = path.conjugate() / abs(path) if path else 1.0

@@ -102,13 +102,14 @@ def _symbol_errors(frame: Frame, plan: Plan, decisions: list[ComplexArray]) -> d
     counted = _decided_slots(layout, plan)
     if not (count := len(decisions) * np.count_nonzero(counted)):
         return {}
-    misses = np.abs(np.subtract(decisions, frame.data_symbols.T[: len(counted)]))
-    if count < misses.size:
-        misses *= counted
+    sent = frame.data_symbols.T[: len(counted)]
+    misses = [np.abs(decided - sent) for decided in decisions]
+    if count < len(misses) * sent.size:
+        misses = [one * counted for one in misses]
     if kind == "soft":
-        return {"symbol_mae": float(misses.sum()) / count}
-    wrong = misses > _SAME_SYMBOL * layout.constellation.mean_energy**0.5
-    return {"symbol_error_rate": np.count_nonzero(wrong) / count}
+        return {"symbol_mae": sum(float(one.sum()) for one in misses) / count}
+    least = _SAME_SYMBOL * layout.constellation.mean_energy**0.5
+    return {"symbol_error_rate": sum(np.count_nonzero(one > least) for one in misses) / count}
 
 
 def _decided_slots(layout: Layout, plan: Plan) -> BoolArray:

@@ -15,7 +15,7 @@ from ofdmloc._model.types import IntArray, RealArray
 _DEGREE = 5
 _KNOTS_PER_CELL = 8
 _FEWEST_INTERVALS = 8
-_SAMPLES_PER_INTERVAL = 8
+_SAMPLES_PER_INTERVAL = 4
 # Close to a node the grid leaves gaps in range. A light penalty on sixth differences bridges them.
 _SIXTH_DIFFERENCE = (1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0)
 _PENALTY = 1e-4
