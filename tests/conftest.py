@@ -1,10 +1,12 @@
 import contextlib
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
 
+import ofdmloc_cli
 from testbeds import RunningTestbed
 
 # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
@@ -39,3 +41,17 @@ def outside_data():
     if not os.environ.get("OFDMLOC_DATA"):
         pytest.skip("Set OFDMLOC_DATA to a folder with measured/, channels/ and recordings/.")
     return Path(os.environ["OFDMLOC_DATA"])
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """The command, in this process and in `tmp_path`: its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["ofdmloc", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            ofdmloc_cli.main()
+        return ended.value.code, *capsys.readouterr()
+
+    return command

@@ -10,24 +10,10 @@ import numpy as np
 import pytest
 
 import ofdmloc
-import ofdmloc_cli
 from files.forms import npz_bytes, simulated_keys
 from ofdmloc._files.keys import FRAME_KEYS
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["ofdmloc", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            ofdmloc_cli.main()
-        return ended.value.code, *capsys.readouterr()
-
-    return command
 
 
 def json_lines(text):

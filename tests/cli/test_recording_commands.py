@@ -9,7 +9,7 @@ import pytest
 
 import ofdmloc
 from benchmarks.recordings import HALL_M, WIFI_HZ, write_nodes
-from cli.test_file_commands import json_lines, run  # noqa: F401 (a fixture)
+from cli.test_file_commands import json_lines
 from files.test_frame_keys import stack_keys
 from ofdmloc_cli import _plot
 from ofdmloc_cli._figures.map import draw_map
@@ -20,7 +20,7 @@ WIFI = ("--waveform", "wifi", "--scenario", "nodes.csv")
 
 
 @pytest.fixture
-def ofdmloc_(run):  # noqa: F811
+def ofdmloc_(run):
     Path("nodes.csv").write_text("x,y\n" + "\n".join(f"{x},{y}" for x, y in HALL_M))
     return run
 

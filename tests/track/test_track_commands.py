@@ -1,7 +1,6 @@
 """`ofdmloc calibrate` and `ofdmloc track`, and the files that they write."""
 
 import json
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import pymap3d
 import pytest
 
 import ofdmloc
-import ofdmloc_cli
 
 ORIGIN_DEG = (50.6686, 4.6219)
 SITE = ofdmloc.Scenario(
@@ -22,19 +20,6 @@ SITE = ofdmloc.Scenario(
     clock_offsets_s=[35e-9, -60e-9, 110e-9, 5e-9, -90e-9],
 )
 PERFECT = SITE.replace(clock_offsets_s=None)
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["ofdmloc", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            ofdmloc_cli.main()
-        return ended.value.code, *capsys.readouterr()
-
-    return command
 
 
 def save_walk(name, scenario, count=12):
