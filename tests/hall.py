@@ -101,6 +101,7 @@ SLIPS = {
     "kHz": (lambda s: sent(s) | {"subcarrier_spacing_hz": 312.5}, "slip_spacing"),
     "feet": (lambda s: sent(s) | {"node_positions_m": NODES / 0.3048}, "slip_units"),
     "centimeters": (lambda s: sent(s) | {"node_positions_m": NODES * 100}, "slip_units"),
+    "kilometers": (lambda s: sent(s) | {"node_positions_m": NODES / 1000}, "slip_units"),
     "swapped": (lambda s: sent(s) | {"node_positions_m": NODES[[1, 0, 2, 3, 4]]}, "slip_swap"),
     "far outside": (lambda s: sent(s, place=[260 + 5 * s, 60 - 9 * s]), "slip_outside"),
 }

@@ -94,10 +94,28 @@ SampleTypeOption = Annotated[
 ]
 CenterOption = Annotated[
     float | None,
-    Option("--center-hz", metavar="X", help="The signal's center, if recorders were tuned off it."),
+    Option(
+        "--center-hz",
+        metavar="X",
+        help="The signal's center, if recorders were tuned off it. For files that do not say "
+        "their tuning, its offset from that.",
+    ),
 ]
 SameStartOption = Annotated[
     bool,
     Option("--same-start", help="All recordings began at one instant: ignore core:datetime."),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print one fix a line, as JSON.")]
+
+
+def only_one(flag: str, values: list[str] | None, way_out: str) -> str | None:
+    """For a flag that other commands take several times, where the last would win in silence."""
+    if values and len(values) > 1:
+        raise ofdmloc.InputError(f"{flag} is given {len(values)} times, but takes one. {way_out}")
+    return values[0] if values else None
+
+
+def check_out(out: Path, *inputs: Path | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if out.exists() and any(one and one.exists() and out.samefile(one) for one in inputs):
+        raise ofdmloc.InputError(f"--out is {str(out)!r}, an input. Name a file of its own.")

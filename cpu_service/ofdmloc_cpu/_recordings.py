@@ -23,6 +23,10 @@ from ofdmloc_serving.refusal import RETRY_SOON, Refusal
 _ALLOWANCE_S_PER_NODE = 1.0
 _USUAL_BYTES = 256
 _EMULATORS_FIELDS = ("seed", "snr_db", "ue_position_m", "time_s")
+_SITE_KEYS = frozenset(
+    {"nodes", "node_radius_m", "aperture_deg", "carrier_hz", "node_positions_m", "node_delays_s"}
+    | {"scene_center_m", "scene_radius_m", "transmitter_height_m", "origin_deg"}
+)
 
 
 @dataclass(frozen=True)
@@ -82,12 +86,13 @@ class Recordings:
         self._matcher(self._places.scenario, 0.0)
 
     async def find(self, request: NodesRequest, finding: Finding) -> Subject:
-        for field in _EMULATORS_FIELDS:
-            if getattr(request, field) is not None:
-                raise InputError(
-                    f"{field} is for emulated frames, but these nodes serve recordings. "
-                    "Pick a frame with after_s."
-                )
+        emulating = [field for field in _EMULATORS_FIELDS if getattr(request, field) is not None]
+        emulating += sorted(Scenario.model_fields.keys() & set(request.scenario or ()) - _SITE_KEYS)
+        if emulating:
+            raise InputError(
+                f"{emulating[0]} is for emulated frames, but these nodes serve recordings. "
+                "Pick a frame with after_s."
+            )
         if (link := request.link) is not None:
             check_pacing(link.seconds_for(_USUAL_BYTES) + link.downlink_s(_USUAL_BYTES))
         started_s = perf_counter()
@@ -205,4 +210,6 @@ def _no_frame(matcher: Matcher, after_s: float) -> str:
     detail = f"The recordings have no frame at or after {after_s:.9g} s."
     if matcher.cut_off or matcher.too_few:
         detail += f" Skipped: {matcher.cut_off} cut off, {matcher.too_few} heard by too few nodes."
-    return detail + (" Give an earlier after_s." if after_s > 0 else " Check --waveform.")
+    if after_s > 0:
+        return f"{detail} Give an earlier after_s."
+    return f"{detail} {matcher.advice if matcher.too_few else 'Check --waveform.'}"

@@ -85,6 +85,13 @@ def test_known_delays_are_taken_out_and_saved(tmp_path):
     assert fix.position_m == pytest.approx(PLACE_M, abs=0.1)
 
 
+def test_a_key_that_is_nearly_ours_is_mentioned_and_others_are_not(caplog):
+    extras = {"node_delay_s": np.zeros(5), "notes": np.zeros(1), "node_gains_db": np.zeros(5)}
+    read_frame(npz_bytes(grid_keys() | extras), "a.npz")
+    [message] = caplog.messages
+    assert "'node_delay_s' is ignored. If that is node_delays_s" in message
+
+
 def test_a_given_height_is_the_fixs_third_coordinate(tmp_path):
     ceiling_m = np.column_stack([NODES_M, np.full(5, 9.0)])
     keys = grid_keys((*PLACE_M, 1.5), ceiling_m) | {"true_position_m": PLACE_M}

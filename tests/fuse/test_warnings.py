@@ -25,6 +25,11 @@ def test_flat_nodes_leave_a_mirror_solution(method, nodes, place):
     assert fix.uncertainty_m > 60
 
 
+def test_nodes_around_a_scene_within_one_cell_lie_on_no_line():
+    fixes = (warnings_of("pilot", None, seed, subcarrier_spacing_hz=30) for seed in range(5))
+    assert not any("mirror" in fix.warning_codes for fix, _ in fixes)
+
+
 def test_a_scene_to_one_side_of_the_nodes_has_no_mirror():
     keys = {"node_positions_m": LINE, "scene_center_m": [0, 100], "scene_radius_m": 90}
     fix, kinds = warnings_of("mml_fast", [20, 70], **keys)

@@ -5,7 +5,7 @@ import pytest
 
 import ofdmloc
 from benchmarks.conditions import DEFAULT, frame_under, misleads, traced_frames
-from hall import FAULTS, NODES, heard, sent
+from hall import FAULTS, NODES, changed, heard, sent
 
 MOST_MEDIAN_M = {
     "one clock": 0.25,
@@ -107,3 +107,10 @@ def test_it_resolves_the_paths_of_a_traced_city(city, median_m, high_m, outside_
     fixes = [ofdmloc.locate(frame, "robust") for frame in frames]
     assert np.all(np.percentile([fix.error_m for fix in fixes], [50, 90]) <= [median_m, high_m])
     assert np.mean([fix.error_m <= 4 * fix.uncertainty_m for fix in fixes]) >= 0.9
+
+
+def test_following_a_drift_finds_no_signal_in_a_deaf_node():
+    deaf = 1 - np.eye(5)[2, :, None, None]
+    for seed in range(20):
+        keys = changed(FAULTS["carrier offsets"][0](seed), lambda samples: samples * deaf)
+        assert "deaf_node" in ofdmloc.locate(heard(keys, seed), "robust").warning_codes

@@ -3,7 +3,6 @@
 import json
 import tarfile
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ import sigmf
 
 import ofdmloc
 from benchmarks.recordings import HALL, HALL_M, WIFI_HZ, delayed, write_nodes, write_sigmf
-from ofdmloc._files import Reading, load_waveform
+from ofdmloc._files import Reading
 from ofdmloc._files.sigmf import open_recordings
 from recordings.radios import PLACE_M, noise, nr_slots, places_m, wifi_traffic
 
@@ -200,6 +199,20 @@ def test_other_rates_and_centers_give_the_same_fixes(tmp_path, expected_m):
         places_m(paths)
 
 
+def test_the_center_of_files_with_no_tuning_is_an_offset(tmp_path, expected_m):
+    wide = scipy.signal.resample(HEARD, 2 * HEARD.shape[1], axis=1)
+    paths = write_nodes(tmp_path, wide * (-1j) ** np.arange(wide.shape[1]), 2 * WIFI_HZ)
+    np.testing.assert_allclose(places_m(paths, center_hz=-10e6), expected_m, atol=0.03)
+    with pytest.raises(ofdmloc.InputError, match="counts from the tuning"):
+        places_m(paths, center_hz=2.4e9)
+
+
+def test_a_recording_of_signed_zeros_is_a_deaf_node_and_no_other_type(tmp_path):
+    paths = write_nodes(tmp_path, HEARD, WIFI_HZ)
+    (0 * np.fromfile(data_of(paths[2]), np.float32)).tofile(data_of(paths[2]))
+    np.testing.assert_allclose(places_m(paths), [PLACE_M] * 4, atol=0.6)
+
+
 def test_geolocation_stands_in_for_the_nodes(paths):
     def degrees(east_north_m):  # Longitude and latitude on the equator, by WGS 84.
         return (east_north_m / np.array([111_319.5, 110_574.3]) + [30, 0]).tolist()
@@ -329,35 +342,3 @@ def test_memory_does_not_grow_with_a_recording(tmp_path):
         return most
 
     assert peak(10) < 1.2 * peak(2)
-
-
-@pytest.fixture
-def waveform_keys(tmp_path):
-    nr_slots(np.random.default_rng(0), tmp_path / "nr.npz", 30e3, [2], 0, slots=1)
-    with np.load(tmp_path / "nr.npz") as file:
-        return dict(file)
-
-
-def test_a_waveform_from_matlab_is_the_same_waveform(tmp_path, waveform_keys):
-    scipy.io.savemat(tmp_path / "nr.mat", {"waveform": waveform_keys, "other": {"a": 1}})
-    assert load_waveform(tmp_path / "nr.mat").digest == load_waveform(tmp_path / "nr.npz").digest
-
-
-@pytest.mark.parametrize(
-    ("key", "spoil", "words"),
-    [
-        ("cyclic_prefix_s", lambda value: 18, "Give seconds"),
-        ("cyclic_prefix_s", lambda value: value[:7], r"one number or \(14,\)"),
-        ("cyclic_prefix_s", lambda value: [], "is empty"),
-        ("pilot_grid", np.transpose, "Transpose"),
-        ("pilot_grid", lambda value: value * (np.arange(144)[:, None] % 36 == 0), "too few pilots"),
-        ("subcarrier_indices", np.abs, "repeats"),
-        ("subcarrier_indices", lambda value: value * 30_000, "samples in a frame"),
-    ],
-)
-def test_a_bad_waveform_is_refused_by_key(tmp_path, waveform_keys, key, spoil, words):
-    np.savez(tmp_path / "bad.npz", **waveform_keys | {key: spoil(waveform_keys[key])})
-    with pytest.raises(ofdmloc.InputError, match=words) as caught:
-        load_waveform(tmp_path / "bad.npz")
-    assert f"{Path('bad.npz')}: " in str(caught.value)
-    assert key in str(caught.value)

@@ -184,6 +184,9 @@ def test_a_request_names_neither_a_file_nor_an_emulated_frame(cpu, hall, node_ur
         response = cpu.http.post("/v1/fix", json=fields)
         assert response.status_code == 422
         assert next(iter(fields)) in response.json()["detail"]
+    late = cpu.http.post("/v1/fix", json={"scenario": {"clock_offset_std_s": 1e-8}})
+    assert "clock_offset_std_s is for emulated" in late.json()["detail"]
+    assert cpu.http.post("/v1/fix", json={"scenario": {"scene_radius_m": 50}}).is_success
     assert "60 s" in cpu.http.post("/v1/fix", json={"link": {"latency_s": 1e9}}).json()["detail"]
     plan = {"method": "pilot", "transport": "equalized"}
     for cue in (

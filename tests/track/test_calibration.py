@@ -261,3 +261,10 @@ def test_a_beacon_costs_little_more_than_a_second_frames_noise():
     mended = fixes(BEACON)
     assert rmse_m(mended) <= 1.6 * rmse_m(fixes(Scenario()))
     assert np.mean([fix.error_m <= 4 * fix.uncertainty_m for fix in mended]) >= 0.97
+
+
+def test_a_place_in_degrees_is_refused_with_its_meters():
+    frames = frames_of(KNOWN.replace(origin_deg=[50.0, 4.0]), 1)
+    # There, a thousandth of a degree is 71.7 m to the east and 111.2 m to the north.
+    with pytest.raises(InputError, match=r"latitude and longitude.* 71\.\d\d,111\.2\d"):
+        calibrate(frames, [50.001, 4.001])

@@ -73,6 +73,9 @@ def test_calibrate_names_a_bad_file_and_uses_the_rest(run):
         ("calibrate walk.npz --out no/clocks.toml", "does not exist"),
         ("calibrate walk.npz --out clocks.toml --at here", "--at is"),
         ("calibrate walk.npz --out clocks.toml --at 1,2,3,4", "2 finite coordinates"),
+        ("calibrate walk.npz --out clocks.toml --at 1,2 --at 3,4", "given 2 times"),
+        ("track walk.npz --method pilot --method robust", "given 2 times"),
+        ("track hall --waveform wifi --scenario nodes.csv --out ./nodes.csv", "an input"),
         ("track walk.npz --out walk.npz", ".csv or .geojson"),
         ("track walk.npz --out walk.geojson", "nodes are in meters"),
         ("track walk.npz --plot walk.npz", ".png"),
@@ -84,6 +87,7 @@ def test_calibrate_names_a_bad_file_and_uses_the_rest(run):
 )
 def test_a_slip_is_refused_once_and_writes_nothing(run, tmp_path, arguments, cause):
     save_walk("walk.npz", PERFECT.replace(origin_deg=None), 3)
+    Path("nodes.csv").write_text("x,y\n0,0\n40,0\n0,24\n")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     code, _, err = run(*arguments.split())
     assert code == 2

@@ -16,6 +16,8 @@ from ofdmloc_cli._options import (
     SampleRateOption,
     SampleTypeOption,
     WaveformOption,
+    check_out,
+    only_one,
 )
 from ofdmloc_cli._output import plain, print_table, print_warning
 from ofdmloc_cli._sources import Sources
@@ -26,8 +28,8 @@ def calibrate(
         list[str], typer.Argument(metavar="FRAME...", help="Frame files, or recordings.")
     ],
     out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The .toml file to write.")],
-    at: Annotated[
-        str | None,
+    places: Annotated[
+        list[str] | None,
         typer.Option(
             "--at",
             metavar="X,Y",
@@ -45,10 +47,12 @@ def calibrate(
     same_start: SameStartOption = False,
 ) -> None:
     """Measure each node's delay of clock and cable, in frames sent from known places."""
+    at = only_one("--at", places, "For several places, give each frame its true_position_m.")
     at_m = None if at is None else _place(at)
     # `--out lab/*.npz`, with its own name forgotten, must not overwrite a frame.
-    if out.suffix.lower() != ".toml" or (scenario and out.resolve() == scenario.resolve()):
+    if out.suffix.lower() != ".toml":
         raise InputError(f"--out is {str(out)!r}. Name a .toml file of its own, as clocks.toml.")
+    check_out(out, scenario)
     if not out.parent.is_dir():
         raise InputError(f"--out is {str(out)!r}, but its folder does not exist. Create it.")
     sources = Sources(

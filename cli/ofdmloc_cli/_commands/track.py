@@ -25,6 +25,8 @@ from ofdmloc_cli._options import (
     SampleTypeOption,
     TransportOption,
     WaveformOption,
+    check_out,
+    only_one,
 )
 from ofdmloc_cli._plot import check_plot
 from ofdmloc_cli._sources import Sources
@@ -36,8 +38,8 @@ def track(
         list[str],
         typer.Argument(metavar="FRAME...", help="Frame files in order of time, or recordings."),
     ],
-    method: Annotated[
-        str | None, typer.Option("--method", metavar="M", help="What fixes each frame.")
+    methods: Annotated[
+        list[str] | None, typer.Option("--method", metavar="M", help="What fixes each frame.")
     ] = None,
     transport: TransportOption = None,
     max_bytes: MaxBytesOption = None,
@@ -71,12 +73,14 @@ def track(
     same_start: SameStartOption = False,
 ) -> None:
     """Follow transmitters from frame to frame. A bad file is reported, and the rest go on."""
+    method = only_one("--method", methods, "Run track once for each.")
     if method is not None:
         method_named(method)
     if transport is not None:
         transport_named(transport)
     if out is not None:
         check_track_file(out)
+        check_out(out, scenario, calibration)
     check_plot(plot)
     clocks = None if calibration is None else load_calibration(calibration)
     sources = Sources(

@@ -1,8 +1,10 @@
 """The keys of a frame file, and what the readers of its containers share."""
 
 import difflib
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from numpy.typing import NDArray
@@ -14,6 +16,8 @@ FORMAT_VERSION = 2
 # Room for the largest frame that the library takes, in double precision.
 MAX_FRAME_BYTES = 2**29
 _MAX_VARIABLES = 10_000
+# Of a name to a key: a letter or a unit apart.
+_MISSPELLED_LIKENESS = 0.88
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -92,6 +96,17 @@ def near_miss(key: str, names: Sequence[str], wanted: Wanted = FRAME) -> str | N
     """The name in a file that may be a misspelling of the key."""
     extras = {name[:80].lower(): name for name in names[:1000] if name not in wanted.keys}
     return next((extras[name] for name in difflib.get_close_matches(key, extras, n=1)), None)
+
+
+@lru_cache(maxsize=16)  # Said once for a folder of such files.
+def mention_misspellings(names: tuple[str, ...]) -> None:
+    """Other keys are allowed, so this is no error. But a delay that is ignored moves the fix."""
+    absent = [key for key in FRAME_KEYS if key not in names]
+    for name in (name[:80] for name in names[:1000] if name not in FRAME_KEYS):
+        for key in difflib.get_close_matches(name.lower(), absent, 1, _MISSPELLED_LIKENESS):
+            logging.getLogger("ofdmloc").warning(
+                "A frame file's key %r is ignored. If that is %s, rename it.", name, key
+            )
 
 
 def several_structs(names: Sequence[str]) -> InputError:

@@ -19,13 +19,15 @@ def receiver_of(
     recording: Recording, channel: int, waveform: Waveform, center_hz: float | None
 ) -> Receiver:
     stretches = recording.stretches(channel)
+    if center_hz is not None:  # Where the tuning is not known, the center counts from it.
+        stretches = [replace(one, center_hz=one.center_hz or 0.0) for one in stretches]
     name = os.path.basename(recording.name) + f" (channel {channel})" * (recording.channels > 1)
     about = About(
         name=name,
         waveform=waveform.digest,
         start_ns=recording.start_ns,
         duration_s=stretches[-1].end_s,
-        center_hz=center_hz or stretches[0].center_hz,
+        center_hz=stretches[0].center_hz if center_hz is None else center_hz,
         position_deg=recording.position_deg,
         sample_rate_hz=recording.rate_hz,
     )
@@ -52,7 +54,8 @@ def refuse_if_mislabeled(
                 return bool(receiver.listing(-1.0, shapes=False).sightings)
         return False
 
-    if shows_frames(recording):
+    # A signal times 0 leaves signed zeros, in which another type would find it again.
+    if shows_frames(recording) or not recording.stretches(channel)[0].read(0, _LOOK).any():
         return
     found = f"{recording.name}: It shows no frame as it is labeled, but does"
     if shows_frames(recording, mirrored=True):

@@ -157,15 +157,11 @@ class Demodulation(Iterator[Frame]):
     def _review(self) -> None:
         """Name the recordings that took little part."""
         matcher, names = self._matcher, [receiver.about.name for receiver in self._receivers]
-        advice = (
-            "They should be of one session, and start at one instant or say when they did "
-            "(core:datetime), to a few microseconds. If they did start at once, add --same-start."
-        )
         called = self.found + self.cut_off
         if not called and sum(map(bool, matcher.sighted)) >= matcher.needed:
             raise InputError(
                 f"{self.name}: The recordings hold frames, but no {matcher.needed} of them hold "
-                f"one at the same time. {advice}"
+                f"one at the same time. {matcher.advice}"
             )
         for node, name in enumerate(names):
             sighted, shared = matcher.sighted[node], matcher.shared[node]
@@ -173,7 +169,7 @@ class Demodulation(Iterator[Frame]):
             if chances >= 3 and 4 * shared < chances:
                 raise InputError(
                     f"{name}: It holds {sighted} frames, but only {shared} at the times of the "
-                    f"other recordings' {called}. {advice}"
+                    f"other recordings' {called}. {matcher.advice}"
                 )
             if self._uncovered[node]:
                 self.warnings.append(
@@ -205,7 +201,8 @@ def demodulate(
         waveform: "wifi", or a waveform file.
         scenario: gives the nodes and the scene; from core:geolocation if omitted.
         sample_rate_hz, sample_type: of bare files. They override SigMF's.
-        center_hz: the signal's center, if the recorders were tuned off it.
+        center_hz: the signal's center, if the recorders were tuned off it. For files that do not
+            say their tuning, its offset from that.
         same_start: all recordings began at one instant, whatever core:datetime says.
         progress: called now and then with the result, whose counts say how far it is.
 

@@ -42,7 +42,7 @@ class Reading:
     same_start: bool = False
 
     def __post_init__(self) -> None:
-        for key, low in (("sample_rate_hz", 1), ("center_hz", 0)):
+        for key, low in (("sample_rate_hz", 1), ("center_hz", -1e13)):
             _number({key: getattr(self, key)}, key, low, 1e13)
         if self.sample_type is not None:
             part_type(self.sample_type)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ofdmloc._files import values
 from ofdmloc._files.assemble import MAX_TIME_S, assemble
+from ofdmloc._files.keys import mention_misspellings
 from ofdmloc._files.npz import Stored
 from ofdmloc._files.storage import blaming
 from ofdmloc._model.errors import InputError
@@ -20,6 +21,7 @@ Pending = Callable[[], Frame]
 
 def unstack(stored: Mapping[str, NDArray[Any] | Stored], names: Sequence[str]) -> Iterator[Pending]:
     """Each frame in turn. Only one frame of a `Stored` array is in memory at a time."""
+    mention_misspellings(tuple(names))
     times = _whole(stored["times_s"]) if "times_s" in stored else np.empty(0)
     count = times.size
     if count:

@@ -22,6 +22,8 @@ WAVEFORM = Wanted(
     (*_REQUIRED, "constellation_order", "constellation_points", "format_version"), ("pilot_grid",)
 )
 _MAX_FRAME_SAMPLES = 2**21
+# Of a symbol. Broadcasts have the shortest, at ten times this.
+_LEAST_PREFIX = 5e-4
 
 
 def load_waveform(name: FilePath | Waveform) -> Waveform:
@@ -74,5 +76,10 @@ def _prefixes_s(arrays: Arrays, symbols: int, spacing_hz: float) -> RealArray:
         raise InputError(
             f"{key} is {prefixes_s.max():g}, longer than a symbol's {1 / spacing_hz:g} s. "
             "Give seconds: samples divided by the sample rate."
+        )
+    if 0 < prefixes_s.max() * spacing_hz < _LEAST_PREFIX:
+        raise InputError(
+            f"{key} is {prefixes_s.max():g}, next to nothing of a symbol's {1 / spacing_hz:g} s. "
+            f"Is subcarrier_spacing_hz, {spacing_hz:g}, in kHz? Give it in Hz."
         )
     return prefixes_s

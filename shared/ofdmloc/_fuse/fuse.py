@@ -46,6 +46,7 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
     covariance_m2 = _rows(verdict.covariance, layout)
     peak = estimate.covariance if estimate.peak_covariance is None else estimate.peak_covariance
     peak_m2 = _rows(peak, layout)
+    size_m2, peak_size_m2 = _trace(covariance_m2), _trace(peak_m2)
     residuals_m = [] if estimate.residuals_m is None else estimate.residuals_m.tolist()
     by_node = zip(problem.nodes, residuals_m, strict=False)
     delay_s = None if layout.transmit_time_known else _common_delay_s(estimate, layout)
@@ -53,9 +54,9 @@ def fuse(estimator: Estimator, evidence: Sequence[Evidence], problem: Problem) -
         method=plan.method,
         transport=plan.transport,
         position_m=tuple(position.tolist()),
-        uncertainty_m=math.sqrt(max(sum(row[at] for at, row in enumerate(covariance_m2)), 0.0)),
+        uncertainty_m=math.sqrt(max(size_m2, 0.0)),
         covariance_m2=covariance_m2,
-        peak_covariance_m2=() if peak_m2 == covariance_m2 else peak_m2,
+        peak_covariance_m2=() if math.isclose(peak_size_m2, size_m2, rel_tol=1e-4) else peak_m2,
         alternatives_m=tuple(tuple(layout.position_at(at).tolist()) for at in verdict.alternatives),
         nodes_used=tuple(node for node in problem.nodes if node not in estimate.rejected),
         nodes_missing=tuple(sorted(set(range(layout.nodes)).difference(problem.nodes))),
@@ -80,6 +81,10 @@ def _rows(covariance: RealArray, layout: Layout) -> tuple[tuple[float, ...], ...
     dimensions, fixed = layout.dimensions, (0.0,) * (layout.coordinates - layout.dimensions)
     rows = tuple((*row[:dimensions], *fixed) for row in covariance.tolist()[:dimensions])
     return rows + ((0.0,) * layout.coordinates,) * len(fixed)
+
+
+def _trace(rows: Sequence[Sequence[float]]) -> float:
+    return sum(row[at] for at, row in enumerate(rows))
 
 
 def _common_delay_s(estimate: Estimate, layout: Layout) -> float:

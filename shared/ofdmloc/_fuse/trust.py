@@ -15,6 +15,8 @@ _FALSE_ALARM_RATE = 1e-3
 _SIGMAS = 3.0
 # Mirror images are told apart by ranges; nodes this flat, in cells, leave those within a lobe.
 _FLAT_CELLS = 1.0
+# Of the nodes' length: any thicker, and they are no line or plane, however wide a cell is.
+_FLAT_SHARE = 1 / 3
 _EDGE = Caution(
     "edge",
     "Edge of the search: the peak is at or past the edge of the scene, so the transmitter "
@@ -51,12 +53,13 @@ def assess(estimate: Estimate, problem: Problem) -> Verdict:
     mirror = _mirror_image(estimate.point, problem, peak)
     if mirror is not None:
         shape = "on a line" if layout.dimensions == 2 else "in a plane"
+        height = "" if layout.dimensions == 2 else "give transmitter_height_m, "
         alternatives.append(mirror)
         cautions.append(
             Caution(
                 "mirror",
                 f"Mirror solution: the nodes lie {shape}, so {shown(layout.position_at(mirror))} "
-                "fits as well. Add a node off it, or keep the scene to one side.",
+                f"fits as well. Add a node off it, {height}or keep the scene to one side.",
             )
         )
     for rival in estimate.alternatives:
@@ -116,21 +119,23 @@ def _noise_ceiling(nodes: int, layout: Layout) -> float:
 
 
 @lru_cache(maxsize=64)
-def _flattest_direction(offsets: bytes, dimensions: int) -> tuple[RealArray, float, float]:
-    """The normal of the line or plane that fits the nodes, its offset, and their RMS distance."""
+def _flattest_direction(offsets: bytes, dimensions: int) -> tuple[RealArray, float, float, float]:
+    """The normal and offset of the line or plane that fits the nodes, and their RMS distance from
+    it and along it."""
     nodes = np.frombuffer(offsets).reshape(-1, dimensions)
     middle = nodes.mean(axis=0)
     spreads, directions = np.linalg.eigh((nodes - middle).T @ (nodes - middle) / len(nodes))
     normal = directions[:, 0]
-    return normal, float(normal @ middle), math.sqrt(max(spreads[0], 0.0))
+    return normal, float(normal @ middle), math.sqrt(max(spreads[0], 0.0)), spreads[-1] ** 0.5
 
 
 def _mirror_image(point: RealArray, problem: Problem, covariance: RealArray) -> RealArray | None:
     """The fix's reflection in the nodes, if it is in the scene and its ranges are as good."""
     layout = problem.layout
     dimensions = layout.dimensions
-    normal, offset, thickness_m = _flattest_direction(problem.node_offsets_m.tobytes(), dimensions)
-    if thickness_m > _FLAT_CELLS * layout.resolution_m:
+    nodes = problem.node_offsets_m.tobytes()
+    normal, offset, thickness_m, length_m = _flattest_direction(nodes, dimensions)
+    if thickness_m > min(_FLAT_CELLS * layout.resolution_m, _FLAT_SHARE * length_m):
         return None
     height, uncertainty_m = float(point[:dimensions] @ normal) - offset, _size_m(covariance)
     # Among nodes that are not truly flat, a fix that is near their middle is only its own image.

@@ -69,7 +69,8 @@ class Method:
         if self.constellation and layout.data_symbols and not constellation.known:
             raise InputError(
                 f"{self.name} needs the constellation, and none is given. "
-                "Add constellation_order, or use robust or sketch, which need none."
+                "Use robust or sketch, which need none, or add constellation_order to the frame "
+                "or waveform file."
             )
         if self.constellation == "square QAM" and constellation.points is not None:
             raise InputError(

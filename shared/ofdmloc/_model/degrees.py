@@ -8,6 +8,7 @@ from ofdmloc._model.errors import InputError
 from ofdmloc._model.types import RealArray
 
 _MAX_SPREAD_DEG = 0.5
+_NEAR_ORIGIN_DEG = 0.05
 
 
 def refuse_disguised_degrees(what: str, positions: RealArray) -> None:
@@ -21,6 +22,16 @@ def refuse_disguised_degrees(what: str, positions: RealArray) -> None:
             f"({plane[0, 0]:g}, {plane[0, 1]:g}). Convert it to meters; a scenario file does so "
             "for node_positions_deg, and for CSV columns named latitude and longitude. "
             "If these are meters, move the origin to one of the nodes."
+        )
+
+
+def refuse_place_in_degrees(what: str, place: RealArray, origin: Sequence[float]) -> None:
+    """Meters that equal the origin's latitude and longitude to a hand's width are no accident."""
+    if np.abs(place[:2] - origin[:2]).max() < _NEAR_ORIGIN_DEG < np.abs(origin[:2]).max() / 20:
+        meters = to_local_meters(place[None], np.array(origin))[0]
+        raise InputError(
+            f"{what} looks like latitude and longitude. Give it in meters from origin_deg: "
+            f"{','.join(f'{value:.2f}' for value in meters)}."
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ofdmloc._fuse.estimate import Problem
 from ofdmloc._fuse.ranging import Excess, measure_excess, wrapped
 from ofdmloc._model.calibration import PPB, Calibration, NodeClock
+from ofdmloc._model.degrees import refuse_place_in_degrees
 from ofdmloc._model.errors import InputError
 from ofdmloc._model.frame import Frame, observation_of
 from ofdmloc._model.layout import SPEED_OF_LIGHT_M_S, Layout, checked_position
@@ -69,6 +70,8 @@ def sight(frame: Frame, at_m: Sequence[float] | None, first: Sighting | None) ->
             "The frame does not say where it was sent from. Give it true_position_m, or give "
             "the place of all frames as --at X,Y (in Python, at_m)."
         )
+    if at_m is not None and layout.origin_deg:
+        refuse_place_in_degrees("The place", sent_m, layout.origin_deg)
     nodes = [whiten(observation_of(frame, node), layout) for node in range(layout.nodes)]
     plan = Plan("robust", "raw", layout.data_symbols, layout.subcarriers)
     excess = measure_excess(nodes, sent_m, Problem(layout, plan, tuple(range(layout.nodes))))

@@ -18,6 +18,8 @@ _MOST_ROUNDS = 8
 _STRIDE_CELLS = 0.25
 # A last step of this many standard deviations is left to the linear model.
 _SETTLED_SIGMAS = 2.0
+# A phase fitted to each symbol finds pi / 4 nats in it even in noise, and rarely twice that.
+_NATS_A_PHASE = math.pi / 2
 _TINY = 1e-30
 
 
@@ -26,7 +28,7 @@ class Aligned:
     """Attributes:
     nodes: with any drift taken out.
     heard: (N,) the nodes whose path stands out of the noise.
-        drift_rad: the largest RMS turn from one symbol to the next that was taken out of a node.
+    drift_rad: the largest RMS turn from one symbol to the next that was taken out of a node.
     """
 
     nodes: Sequence[Samples]
@@ -39,10 +41,12 @@ def at_pilot_peaks(stack: Stack) -> OnePath:
     return fit_one_path(stack, _peaks_m(np.abs(stack.pilots.table) ** 2, stack.problem.layout))
 
 
-def align(nodes: Sequence[Samples], problem: Problem, fit: OnePath) -> Aligned:
-    """Refine `fit` until it stands still."""
+def align(
+    nodes: Sequence[Samples], problem: Problem, fit: OnePath, drift_rad: float = 0
+) -> Aligned:
+    """Refine `fit` until it stands still. `drift_rad` was taken out of these nodes before."""
     layout, stack = problem.layout, stack_of(nodes, problem)
-    stride_m, drift_rad, searched = _STRIDE_CELLS * layout.resolution_m, 0.0, False
+    stride_m, searched = _STRIDE_CELLS * layout.resolution_m, False
     for _ in range(_MOST_ROUNDS):
         data, undone_m = fit.data, fit.pilots.soundings.ranges_m
         steps_m = np.clip(fit.ranges_m - undone_m, -stride_m, stride_m)
@@ -67,7 +71,8 @@ def align(nodes: Sequence[Samples], problem: Problem, fit: OnePath) -> Aligned:
 
     nats, ceiling = fit.pilots.strengths, noise_ceiling(layout)
     if fit.data is not None and nats.max() > ceiling:
-        nats = nats + _against_the_others(fit.data, stack.slots.count) - math.log(ceiling)
+        by_chance = math.log(ceiling) + _NATS_A_PHASE * stack.slots.shape[1] * (drift_rad > 0)
+        nats = nats + _against_the_others(fit.data, stack.slots.count) - by_chance
     heard = np.maximum(nats, fit.pilots.strengths) > ceiling
     return Aligned(nodes, fit, heard, drift_rad)
 

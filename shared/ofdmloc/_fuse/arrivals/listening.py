@@ -136,8 +136,8 @@ def _rewhitened(aligned: Aligned, problem: Problem) -> Aligned:
             aligned.nodes, (np.where(quiet, levels, 1) ** -0.5).tolist(), strict=True
         )
     ]
-    again = align(nodes, problem, fit_one_path(stack_of(nodes, problem), aligned.fit.ranges_m))
-    return replace(again, drift_rad=max(aligned.drift_rad, again.drift_rad))
+    fit = fit_one_path(stack_of(nodes, problem), aligned.fit.ranges_m)
+    return align(nodes, problem, fit, aligned.drift_rad)
 
 
 def _along_one_path(fit: OnePath, heard: BoolArray) -> Hearing:

@@ -28,7 +28,10 @@ _MOST_NODES_TO_SWAP = 12
 _MOST_SHOWN = 2
 _GAPS = (1, 3)
 _TURNS_DEG = (90, 180, -90)
-_UNITS_M = {"feet": 0.3048, "centimeters": 0.01, "millimeters": 0.001}
+_UNITS_M = {"feet": 0.3048, "centimeters": 0.01, "millimeters": 0.001, "kilometers": 1000}
+# A spacing in kHz and positions in kilometers fit alike. Only a plausible outcome is offered.
+_WIDEST_SPACING_HZ = 2e7
+_LARGEST_RADIUS_M = 1e4
 _EXCHANGED = "I and Q are exchanged", "Take the complex conjugate of every observation."
 
 
@@ -89,6 +92,8 @@ def _of_geometry(given: _Trial, problem: Problem) -> Iterator[_Trial]:
     yield trial("outside", *causes.OUTSIDE, reach=_FARTHEST_RADII)
     yield trial("iq", *_EXCHANGED, ranges_m=-given.ranges_m)
     for unit, factor in (("kHz", 1e3), ("MHz", 1e6)):
+        if layout.subcarrier_spacing_hz * factor > _WIDEST_SPACING_HZ:
+            continue
         yield trial(
             "spacing",
             f"subcarrier_spacing_hz is in {unit}",
@@ -99,6 +104,8 @@ def _of_geometry(given: _Trial, problem: Problem) -> Iterator[_Trial]:
             turn_m=given.turn_m / factor,
         )
     for unit, unit_m in _UNITS_M.items():
+        if given.radius_m * unit_m > max(_LARGEST_RADIUS_M, given.radius_m):
+            continue
         yield trial(
             "units",
             f"the positions are in {unit}",
@@ -157,7 +164,7 @@ def _bands(layout: Layout, bent: bool) -> Iterator[_Band]:
         # Null subcarriers may have been dropped at the ends, so the size is not certain.
         for size in {int(indices.max()) + 1, 1 << int(indices.max()).bit_length()}:
             signed = (indices + size // 2) % size - size // 2
-            remedy = f"Give subcarrier_indices: 0 to {(size - 1) // 2}, then {-(size // 2)} to -1."
+            remedy = f"Give subcarrier_indices with signs: from {(size + 1) // 2} on, less {size}."
             yield _Band("fft_order", "the subcarriers are in the FFT's order", remedy, signed)
     upper = 2 * rank >= span
     for gap in _GAPS if span == layout.subcarriers else ():

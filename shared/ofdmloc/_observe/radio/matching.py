@@ -47,6 +47,7 @@ class Matcher:
     wanted: by node, the time of its own after which a listing is needed. Empty at the end.
     cut_off, too_few: frames that were skipped: not whole, or heard by too few nodes.
     sighted, shared: by node, its sightings so far, and those that belong to a called frame.
+    advice: for recordings whose frames do not line up.
     """
 
     def __init__(
@@ -66,6 +67,10 @@ class Matcher:
         known = {node: about for node, about in enumerate(abouts) if about is not None}
         _check(known, len(abouts), site.nodes, waveform)
         self.origins_s = [0.0] * site.nodes if same_start else _origins_s(known, site.nodes)
+        self.advice = (
+            "They should be of one session, and start at one instant or say when they did "
+            "(core:datetime), to a few microseconds."
+        ) + " If they did start at once, add --same-start." * any(self.origins_s)
         delays_s = scenario.node_delays_s or [0.0] * site.nodes
         self._shifts_s = [
             origin - delay for origin, delay in zip(self.origins_s, delays_s, strict=True)

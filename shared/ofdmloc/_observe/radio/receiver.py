@@ -93,7 +93,8 @@ class Receiver:
             raise InputError(
                 f"Its sample rate is {about.sample_rate_hz / 1e6:g} MS/s, but the signal is "
                 f"{2 * half_hz / 1e6:.4g} MHz wide{tuning}. Check the rate, which is in Hz, "
-                "the center frequency and the waveform."
+                "the center (without core:frequency, --center-hz counts from the tuning) "
+                "and the waveform, whose subcarrier_indices are signed."
             )
         self._ends_s = [stretch.end_s for stretch in self._stretches]
         self._piece = max(_PIECE, 8 * math.ceil(waveform.shortest_s * rate_hz))
