@@ -156,7 +156,7 @@ def first() -> None:
     compare("The first fix with an empty cache", "s", 5, *(partial(seconds, t) for t in trees()))
 
 
-def workers(trials: int = 600) -> None:
+def workers(trials: int = 1000) -> None:
     def seconds(count: int, trials: int = trials) -> float:
         options = [f"--method={method}" for method in METHODS]
         options += [f"--vary=snr_db={','.join(map(str, SNRS_DB))}", f"--trials={trials}"]
@@ -173,7 +173,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (sweep, estimate, http, agreement, first, workers)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"Of {', '.join(parts)}. By default all.")
-    parser.add_argument("--trials", type=int, default=600, help="For `workers`.")
+    parser.add_argument("--trials", type=int, default=1000, help="For `workers`.")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"{unknown.pop()} is none of {', '.join(parts)}")
