@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared
 from ofdmloc._fuse.kernels.compile import helper, kernel, vectorized
 from ofdmloc._fuse.kernels.data_term import add_to, combine, fill_combiner
 from ofdmloc._fuse.kernels.significance import NOISE_DOUBT, ROUNDING, fails
@@ -79,7 +79,7 @@ def _unexplained(
             store(sums, 0, real)
             store(sums, 1, imaginary)
             store(sums, 2, energy)
-            for lane in range(min(LANES, subcarriers - first)):
+            for lane in range(lesser(LANES, subcarriers - first)):
                 product = complex(sums[lane], sums[LANES + lane])
                 across[node, first + lane] = product * steering[node, first + lane]
                 energies[node, first + lane] = sums[2 * LANES + lane]
@@ -119,7 +119,7 @@ def _misfits(
     weight = center = spread = heard = 1e-30
     for q in range(subcarriers):
         signal, inverse[q] = (
-            max(energies[nodes, q] - counts[q], 0.0),
+            greater(energies[nodes, q] - counts[q], 0.0),
             1 / (energies[nodes, q] + 1e-30),
         )
         trust[q] = signal * inverse[q]
@@ -128,7 +128,7 @@ def _misfits(
         center += trust[q] * signal * wavenumbers[q]
         spread += trust[q] * signal * squared(wavenumbers[q])
     center /= weight
-    spread = max(spread - weight * squared(center), 1e-9 * spread)
+    spread = greater(spread - weight * squared(center), 1e-9 * spread)
 
     better, errors, information = empty(nodes, np.complex128), empty(nodes), empty(nodes)
     shape = drift = noise = 0.0
@@ -182,7 +182,7 @@ def _joined(
             differences[node] + shared / anchored
         )
         better[node] = ranges[node] + pull / information[node]
-    return better, information, max(1 / anchored - 1 / everything, 0.0)
+    return better, information, greater(1 / anchored - 1 / everything, 0.0)
 
 
 @kernel
@@ -214,7 +214,7 @@ def fit_to_data(
     )
     (count, bands, symbols), others = slots, len(gains) - 1.0
     level = left / (others * (count - bands)) if count > bands else 1.0
-    noise = max(level, 1.0) + ROUNDING * heard / bands
+    noise = greater(level, 1.0) + ROUNDING * heard / bands
     for node in range(len(gains)):
         weights[node] /= noise * (1 + coarseness)
     # A quantizer's error depends on the channel, so it does not average out over the symbols.
@@ -222,10 +222,10 @@ def fit_to_data(
     freedom = others * (bands - 1.5)
     unlike = fails(shape / (tolerated * (1 + NOISE_DOUBT / 5)), freedom)
     # Echoes that weigh each symbol's energy differently are no drift.
-    everything = max((left + shape) / (others * count), noise)
+    everything = greater((left + shape) / (others * count), noise)
     drifting = fails(2 * drift / (everything * (1 + coarseness)), others * (symbols - 1))
-    scatter = max(shape / (tolerated * max(freedom, 1.0)), 1.0)
-    misfit = max(shape - noise * freedom, 0.0) / heard
+    scatter = greater(shape / (tolerated * greater(freedom, 1.0)), 1.0)
+    misfit = greater(shape - noise * freedom, 0.0) / heard
     return (
         (across, energies, along, symbol_energies, direction, better, errors, weights),
         (noise, scatter, misfit, heard, unlike, drifting),

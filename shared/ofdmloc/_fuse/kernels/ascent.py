@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared
 from ofdmloc._fuse.kernels.compile import helper, kernel
 from ofdmloc._fuse.kernels.objectives import Objective
 from ofdmloc._fuse.kernels.step import covariance, place, propose
@@ -69,7 +69,7 @@ def ascend(
     place(point, nodes, variables, empty((count, len(point))))
     for index in range(len(others)):
         variables[count + index] = others[index]
-    last_step = np.inf if roughly else min(_LAST_STEP_M, _LAST_STEP_CELLS * cell)
+    last_step = np.inf if roughly else lesser(_LAST_STEP_M, _LAST_STEP_CELLS * cell)
     last_gain = _ROUGH_GAIN_NATS if roughly else _LAST_GAIN_NATS
     trial, tried, reach, moved, outcome = point, variables, 1.0, 0.0, SETTLED
     value, gradient, curvature, excess, strength = -np.inf, variables, history, variables, 0.0
@@ -80,12 +80,12 @@ def ascend(
             history[row, index] = tried[index] - variables[index]
             history[row + 1, index] = gradient[index] - terms[1][index]
         if done == 0 or terms[0] >= value - _VALUE_BLUR * abs(value):
-            point, variables, reach = trial, tried, min(1.0, 2 * reach)
+            point, variables, reach = trial, tried, lesser(1.0, 2 * reach)
             value, gradient, curvature, excess, strength = terms
         else:
             reach /= 3
         fast = 0.0 if len(others) or reach < 1 else _FAST_SHRINKING * moved
-        short = max(last_step, min(fast, _LAST_FAST_STEPS * last_step))
+        short = greater(last_step, lesser(fast, _LAST_FAST_STEPS * last_step))
         trial, tried, moved, promise = propose(
             point,
             variables,

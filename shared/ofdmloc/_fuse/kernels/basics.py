@@ -1,8 +1,9 @@
-"""New arrays and squares for kernels: numba's own are slow to compile, anew for each type."""
+"""Arrays, squares and extremes for kernels: numba's own are slow to compile, anew for each type."""
 
+import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from numba import types
 from numba.core import cgutils
@@ -11,6 +12,11 @@ from numpy.typing import NDArray
 
 # Arrays begin on one, so that no row of LANES numbers straddles two.
 _CACHE_LINE_BYTES = 64
+_Number = TypeVar("_Number")
+
+
+class _Choice(Protocol):
+    def __call__(self, first: _Number, second: _Number, /) -> _Number: ...
 
 
 def _type_of(shape: Any, dtype: Any = None) -> Any:
@@ -63,6 +69,21 @@ def _squared(context: Any, number: Any) -> Any:
     return getattr(number, "underlying_float", number)(number), generate
 
 
+def _choice(comparison: Callable[[Any, Any], Any]) -> Any:
+    """The first of two numbers, unless the second compares so to it: as Python's min and max."""
+
+    def choose(context: Any, first: Any, second: Any) -> Any:
+        kind = context.unify_pairs(types.unliteral(first), types.unliteral(second))
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            compare = context.get_function(comparison, types.boolean(kind, kind))
+            return builder.select(compare(builder, values[::-1]), *values[::-1])
+
+        return kind(kind, kind), generate
+
+    return intrinsic(choose)
+
+
 def _copied(context: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source = context.make_array(array)(context, builder, values[0])
@@ -80,3 +101,5 @@ copied: Callable[[Any], NDArray[Any]] = intrinsic(_copied)
 # Both take a shape and, unless it is float64, a dtype.
 empty = _allocator(cleared=False)
 zeros = _allocator(cleared=True)
+lesser: _Choice = _choice(operator.lt)
+greater: _Choice = _choice(operator.gt)

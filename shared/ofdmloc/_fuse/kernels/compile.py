@@ -171,7 +171,7 @@ HELPER_OPTIONS = {**_OPTIONS, "pipeline_class": _HelperCompiler, "no_cpython_wra
 
 def helper(function: _Function, *, inline: bool = False) -> _Function:
     """For kernels to call: compiled as part of each."""
-    dispatcher = numba.njit(forceinline=inline, **HELPER_OPTIONS)(function)
+    dispatcher = numba.njit(forceinline=inline, _nrt=not inline, **HELPER_OPTIONS)(function)
     compile_for = dispatcher.compile
     # Or else it is compiled again for each constant that it is called with.
     dispatcher.compile = lambda kinds: compile_for(tuple(map(numba.types.unliteral, kinds)))
@@ -179,7 +179,7 @@ def helper(function: _Function, *, inline: bool = False) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A helper in an inner loop, whose values have to stay in registers."""
+    """A helper in an inner loop, whose values have to stay in registers. It makes no array."""
     return helper(function, inline=True)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper, kernel, vectorized
 from ofdmloc._fuse.kernels.powers import Band, correlate
 from ofdmloc._fuse.kernels.significance import NOISE_DOUBT, ROUNDING, SIGMAS, fails
@@ -54,7 +54,7 @@ def _median(values: RealArray, among: BoolArray, count: int) -> float:
         for other in range(len(values)):
             below += among[other] and values[other] < values[node]
         if among[node] and below <= count // 2:
-            median = max(median, values[node])
+            median = greater(median, values[node])
     return median
 
 
@@ -69,16 +69,16 @@ def _judge_pilots(
 ) -> PilotVerdict:
     """The fields of a `PilotFit`, from soundings on that many `piloted` subcarriers."""
     strengths, errors, whole, shared = _shapes_of(terms, among, sharpness)
-    rest, freedom = max(piloted - terms.shape[1], 1), 2.0 * min(terms.shape[1], piloted) - 3
+    rest, freedom = greater(piloted - terms.shape[1], 1), 2.0 * lesser(terms.shape[1], piloted) - 3
     doubt = rest * NOISE_DOUBT + (SIGMAS + 1) * math.sqrt(rest) + 8
     # As shares of a path: the most that is surely left of any, and that may be left of all.
     nodes, strength, excess, filtered = 0, 0.0, -np.inf, np.inf
     for node in range(len(among)):
         if among[node]:
             nodes, strength, left = nodes + 1, strength + strengths[node], leftovers[node] - rest
-            excess = max(excess, (left - doubt) / strengths[node] - ROUNDING)
-            filtered = min(filtered, max(left + doubt, 0.0) / strengths[node])
-    noise = min(max(_median(leftovers, among, nodes) / rest, 1.0), 2.0)
+            excess = greater(excess, (left - doubt) / strengths[node] - ROUNDING)
+            filtered = lesser(filtered, greater(left + doubt, 0.0) / strengths[node])
+    noise = lesser(greater(_median(leftovers, among, nodes) / rest, 1.0), 2.0)
     # A quantizer's error on a smooth channel is smooth too, and can gather in a few terms.
     noise += squared(coarseness) * piloted / 8 + ROUNDING * strength
     weights = empty(len(among))
@@ -87,7 +87,7 @@ def _judge_pilots(
     unlike = fails(2 * (whole - shared) / noise, freedom * (nodes - 1)) or excess > 2 * filtered
     bent = fails(2 * shared / noise, freedom) or excess > 0
     broken = excess > _FILTER_SHARE or (bent and shared > _FILTER_SHARE * strength)
-    scatter = 2 * whole / noise / max(freedom * nodes, 1.0)
+    scatter = 2 * whole / noise / greater(freedom * nodes, 1.0)
     return strengths, errors, weights, unlike, bent, broken, scatter
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper, inlined, kernel
 from ofdmloc._fuse.kernels.posterior import level_weights, listed_posterior, qam_posterior
 from ofdmloc._fuse.kernels.simd import (
@@ -82,7 +82,7 @@ def fill_combiner(
         store(combiner, 2 * node, filled(combiner, 0.0))
         store(combiner, 2 * node + 1, filled(combiner, 0.0))
         gain = gains[node].conjugate() * scale
-        for lane in range(min(LANES, steering.shape[1] - first)):
+        for lane in range(lesser(LANES, steering.shape[1] - first)):
             weight = gain * steering[node, first + lane]
             combiner[2 * node * LANES + lane] = weight.real
             combiner[(2 * node + 1) * LANES + lane] = weight.imag
@@ -166,14 +166,14 @@ def data_term(
     weights = empty((len(sides), _MOST_LEVELS), tiles.dtype)
     steps = empty(len(sides), np.intp)
     for alphabet in range(len(sides)):
-        side = max(sides[alphabet], 2)
+        side = greater(sides[alphabet], 2)
         steps[alphabet] = level_weights(power * 1.5 / (side * side - 1), side, weights[alphabet])
     value, correlations, moments = 0.0, zeros((nodes, 2), np.complex128), zeros(5)
     zero = filled(tiles, 0.0)
 
     for block in range(blocks):
         first = block * LANES
-        width = min(LANES, subcarriers - first)
+        width = lesser(LANES, subcarriers - first)
         fill_combiner(combiner, steering, gains, 1 / power, first)
         combine(tiles, block, combiner, combined)
 
@@ -185,7 +185,7 @@ def data_term(
         listed = 0
         for alphabet in range(len(sides)):
             side, levels = sides[alphabet], weights[alphabet]
-            alphabet_points = points[listed : listed + max(-side, 0)]
+            alphabet_points = points[listed : listed + greater(-side, 0)]
             listed += len(alphabet_points)
             for symbol in range(symbols):
                 real, imaginary = load(combined, 2 * symbol), load(combined, 2 * symbol + 1)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper, inlined, kernel, vectorized
 from ofdmloc._fuse.kernels.simd import LANES, filled, greatest, load, maximum, store
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
@@ -149,7 +149,7 @@ def gaussian_fit(
             # The data's power and the pilots' each say how large the gains are; the pilots alone
             # give their common phase.
             size = math.sqrt(squared(match)) + 1e-30
-            from_data = max(explained / (power * slots + 1e-30), 0.0)
+            from_data = greater(explained / (power * slots + 1e-30), 0.0)
             from_pilots = power * squared(size / (cost + 1e-30))
             data_weight = 4 * slots * squared(from_data / (1 + from_data))
             pilot_weight = 2 * cost / power * from_pilots + 1e-30
@@ -202,9 +202,9 @@ def gaussian_scores(
 @inlined
 def _is_summit(scores: RealArray, index: int, side: int, layers: int) -> bool:
     x, y, z = index // (side * side), index // side % side, index % side
-    for near_x in range(max(x - 1, 0), min(x + 2, layers)):
-        for near_y in range(max(y - 1, 0), min(y + 2, side)):
-            for near_z in range(max(z - 1, 0), min(z + 2, side)):
+    for near_x in range(greater(x - 1, 0), lesser(x + 2, layers)):
+        for near_y in range(greater(y - 1, 0), lesser(y + 2, side)):
+            for near_z in range(greater(z - 1, 0), lesser(z + 2, side)):
                 near = (near_x * side + near_y) * side + near_z
                 if scores[near] > scores[index] or (scores[near] == scores[index] and near < index):
                     return False
@@ -245,14 +245,14 @@ def lobes(
                 best[rank] = best[rank - 1]
                 rank -= 1
             best[rank] = index
-            found = min(found + 1, most)
+            found = lesser(found + 1, most)
     points, heights = empty((found, dimensions + (anchor >= 0))), empty(found)
     for rank in range(found):
         heights[rank] = scores[best[rank]]
-        rest, square = best[rank], squared(nodes[max(anchor, 0), dimensions])
+        rest, square = best[rank], squared(nodes[greater(anchor, 0), dimensions])
         for dimension in range(dimensions - 1, -1, -1):
             points[rank, dimension] = axis[rest % side]
-            square += squared(axis[rest % side] - nodes[max(anchor, 0), dimension])
+            square += squared(axis[rest % side] - nodes[greater(anchor, 0), dimension])
             rest //= side
         if anchor >= 0:
             points[rank, dimensions] = anchor_m - math.sqrt(square)
@@ -278,7 +278,7 @@ def scene_powers(
     size, span = roots.shape[1], 0
     rows, per_meter = size // LANES, size / period_m
     for offset in offsets:
-        span = max(span, offset + 1)
+        span = greater(span, offset + 1)
     powers, peaks = zeros((len(sums), size), np.float32), empty(len(sums))
     terms = zeros(span + 1, np.complex64)
     for node in range(len(sums)):
@@ -286,12 +286,12 @@ def scene_powers(
             terms[offsets[q]] = sums[node, q]
         nearest = farthest = squared(nodes[node, nodes.shape[1] - 1])
         for axis in range(nodes.shape[1] - 1):
-            nearest += squared(max(abs(nodes[node, axis]) - radius, 0.0))
+            nearest += squared(greater(abs(nodes[node, axis]) - radius, 0.0))
             farthest += squared(abs(nodes[node, axis]) + radius)
         first = int(math.sqrt(nearest) * per_meter) // LANES
         past = int(math.sqrt(farthest) * per_meter + 1) // LANES + 1
         highest = filled(roots, 0.0)
-        for row in range(first, min(past, first + rows)):
+        for row in range(first, lesser(past, first + rows)):
             power = _horner(terms, load(roots, row % rows), load(roots, rows + row % rows))
             store(powers, node * rows + row % rows, power)
             highest = maximum(highest, power)

@@ -5,7 +5,7 @@ means were pilots. A phase common to all nodes only turns the constellation, and
 information that `data_term` measured.
 """
 
-from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import ComplexArray, RealArray
 
@@ -21,7 +21,7 @@ def _total_power(gains: ComplexArray) -> float:
 @helper
 def _lost_share(moments: RealArray, power: float) -> float:
     """Of the information on the common phase that known symbols would give."""
-    return 1 - min(max(moments[4] / (2 * power * moments[0] + 1e-300), 0.0), 1.0)
+    return 1 - lesser(greater(moments[4] / (2 * power * moments[0] + 1e-300), 0.0), 1.0)
 
 
 @helper
@@ -110,8 +110,8 @@ def free_gain_terms(
     lost = 2 * _lost_share(moments, power) / power
     # The common amplitude shows in the received power even where no symbol is resolved.
     snr = power * symbol_energy
-    amplitude = min(
-        max(moments[4], 0.0) + 4 * slots * squared(snr / (1 + snr)), 2 * power * moments[3]
+    amplitude = lesser(
+        greater(moments[4], 0.0) + 4 * slots * squared(snr / (1 + snr)), 2 * power * moments[3]
     )
     gained = (amplitude - 2 * power * moments[0]) / squared(power)
     for part in range(2 * nodes):

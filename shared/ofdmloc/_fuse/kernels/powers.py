@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper, vectorized
 from ofdmloc._model.types import ComplexArray, IntArray, RealArray
 
@@ -48,7 +48,7 @@ def correlate(
     lowest = wavenumbers[0] - step * offsets[0]
     highest_offset = 0
     for offset in offsets:
-        highest_offset = max(highest_offset, offset)
+        highest_offset = greater(highest_offset, offset)
     fine = empty(_FINE, np.complex128)
     coarse = empty(highest_offset // _FINE + 1, np.complex128)
     steering = empty((nodes, subcarriers), np.complex128)
@@ -112,7 +112,7 @@ def summed(
         strength += powers[node, 0] / noisiness[node]
         gradient[node] = powers[node, 1]
         least = _LEAST_CURVATURE * 2 * sharpness * abs(powers[node, 0])
-        curvature[node, node] = max(-powers[node, 2], least)
+        curvature[node, node] = greater(-powers[node, 2], least)
         excess[node] = curvature[node, node] * (noisiness[node] - 1)
     return value, gradient, curvature, excess, strength
 
@@ -130,7 +130,7 @@ def spline_powers(coefficients: RealArray, knots: RealArray, ranges: RealArray) 
         place = (ranges[node] - knots[node, 0]) / spacing
         inside = 0 <= place <= intervals
         place = place if inside else (intervals if place > 0 else 0.0)
-        interval = int(min(place, intervals - 1))
+        interval = int(lesser(place, intervals - 1))
         x = place - interval
         level = slope = bend = 0.0
         for degree in range(5, -1, -1):

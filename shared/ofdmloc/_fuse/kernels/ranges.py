@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import kernel
 from ofdmloc._fuse.kernels.step import eliminate, place, substitute
 from ofdmloc._model.types import RealArray
@@ -99,9 +99,9 @@ def descend(
             length = moved = 0.0
             for axis in range(size - 1):
                 length += squared(move[axis])
-            share = 1 / max(1.0, 2 * math.sqrt(length) / reach)
+            share = 1 / greater(1.0, 2 * math.sqrt(length) / reach)
             for axis in range(size):
                 to = point[axis] + share * move[axis]
-                to = min(max(to, -reach), reach) if axis < size - 1 else to
-                moved, point[axis] = max(moved, abs(to - point[axis])), to
+                to = lesser(greater(to, -reach), reach) if axis < size - 1 else to
+                moved, point[axis] = greater(moved, abs(to - point[axis])), to
     return losses, information

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.basics import zeros
+from ofdmloc._fuse.kernels.basics import lesser, zeros
 from ofdmloc._fuse.kernels.compile import kernel
 from ofdmloc._model.types import IntArray, RealArray
 
@@ -26,11 +26,11 @@ def fit(
         for column in range(_ORDER):
             solution[firsts[row] + np.uint32(column)] += basis[row, column] * value
     for j in range(size):
-        for i in range(1, min(bands, j + 1)):
+        for i in range(1, lesser(bands, j + 1)):
             solution[j] -= factor[j, bands - 1 - i] * solution[j - i]
         solution[j] /= factor[j, bands - 1]
     for j in range(size - 1, -1, -1):
         solution[j] /= factor[j, bands - 1]
-        for i in range(1, min(bands, j + 1)):
+        for i in range(1, lesser(bands, j + 1)):
             solution[j - i] -= factor[j, bands - 1 - i] * solution[j]
     return solution

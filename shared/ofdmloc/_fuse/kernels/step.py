@@ -6,7 +6,7 @@ the common delay if that is unknown. Curvatures are negated second derivatives.
 
 import math
 
-from ofdmloc._fuse.kernels.basics import copied, empty, squared, zeros
+from ofdmloc._fuse.kernels.basics import copied, empty, greater, lesser, squared, zeros
 from ofdmloc._fuse.kernels.compile import helper
 from ofdmloc._model.types import RealArray
 
@@ -18,7 +18,7 @@ _RIDGE = 1e-13
 def eliminate(matrix: RealArray, vector: RealArray, keep: int) -> None:
     """Maximize a quadratic over its variables from `keep` on, by Gaussian elimination in place."""
     for last in range(len(vector) - 1, keep - 1, -1):
-        matrix[last, last] = pivot = max(matrix[last, last], 1e-300)
+        matrix[last, last] = pivot = greater(matrix[last, last], 1e-300)
         for row in range(last):
             factor = matrix[last, row] / pivot
             vector[row] -= factor * vector[last]
@@ -128,7 +128,7 @@ def _newton(
     delay = point[dimensions] if unknowns > dimensions else 0.0
     for node in range(count):
         # A node that wants a shorter range also resists moves across its line of sight.
-        bend = max(-pull[node], 0.0) / max(ranges[node] - delay, 1e-9)
+        bend = greater(-pull[node], 0.0) / greater(ranges[node] - delay, 1e-9)
         for row in range(unknowns):
             vector[row] += pull[node] * slopes[node, row]
         for row in range(dimensions):
@@ -142,7 +142,7 @@ def _newton(
         change = 0.0
         for axis in range(unknowns):
             change += slopes[node, axis] * move[axis]
-        largest = max(largest, abs(change))
+        largest = greater(largest, abs(change))
     return largest
 
 
@@ -175,13 +175,13 @@ def propose(
     """
     count, unknowns = len(nodes), len(point)
     matrix, vector = copied(curvature), copied(gradient)
-    for past in range(max(steps - len(history) // 2, 0), steps):
+    for past in range(greater(steps - len(history) // 2, 0), steps):
         row = 2 * past % len(history)
         _learn(matrix, history[row], history[row + 1])
     eliminate(matrix, vector, count)
     move = empty(unknowns)
     largest = _newton(point, nodes, vector, matrix, radius, move)
-    share = reach * min(1.0, stride / (largest + 1e-300))
+    share = reach * lesser(1.0, stride / (largest + 1e-300))
     promise = 0.0
     for index in range(len(vector)):
         promise += 0.5 * squared(vector[index]) / matrix[index, index] if index >= count else 0.0
@@ -194,7 +194,7 @@ def propose(
         for axis in range(unknowns):
             trial[axis] = best[axis] + length * move[axis]
             if axis < nodes.shape[1] - 1:
-                trial[axis] = min(max(trial[axis], -3 * radius), 3 * radius)
+                trial[axis] = lesser(greater(trial[axis], -3 * radius), 3 * radius)
         place(trial, nodes, ranges, slopes)
         trial_gain = _model(variables, ranges, vector, matrix, pull)
         if not trial_gain >= gain:
