@@ -131,7 +131,7 @@ def _scatter(
     squares, move_m2, move_variance_m2 = disagreement(
         estimate.point, problem.node_sites_m, residuals_m, weights, 1 / (common_m2 + 1e-30)
     )
-    freedom = int(np.count_nonzero(weights)) - dimensions - (common_m2 == math.inf)
+    freedom = len(weights) - weights.tolist().count(0) - dimensions - (common_m2 == math.inf)
     if freedom < 0:
         return 1.0, 0.0
     claimed_m2 = sum([estimate.covariance.item(axis, axis) for axis in range(dimensions)])

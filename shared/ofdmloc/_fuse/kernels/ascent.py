@@ -19,7 +19,7 @@ _LAST_STEP_M = 1e-3
 _LAST_STEP_CELLS = 2.5e-5
 # In the ranges alone, a step this much shorter than the one before leaves far less than a tenth.
 _FAST_SHRINKING = 0.02
-_LAST_FAST_STEPS = 6
+_LAST_FAST_STEPS = 5
 _LAST_GAIN_NATS = 0.01
 _ROUGH_GAIN_NATS = 0.3
 # Single precision blurs values by this much, so a smaller loss does not refute a step.

@@ -31,6 +31,12 @@ _MOST_LEVELS = 64
 
 
 @kernel
+def aligned_like(like: RealArray, count: int) -> RealArray:
+    """That many numbers of its precision, not yet set, from the start of a cache line."""
+    return empty(count, like.dtype)
+
+
+@kernel
 def fill_tiles(tiles: RealArray, node: int, samples: RealArray, used: RealArray) -> None:
     """Copy in one node's (D, blocks * 2 * LANES) interleaved samples, without the unused slots."""
     blocks, nodes, symbols = tiles.shape[:3]

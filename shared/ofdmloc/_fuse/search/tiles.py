@@ -1,6 +1,5 @@
 """The shipped data and its alphabets, arranged for the vector kernels."""
 
-import ctypes
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ofdmloc._fuse.kernels.data_term import fill_tiles
+from ofdmloc._fuse.kernels.data_term import aligned_like, fill_tiles
 from ofdmloc._fuse.kernels.simd import LANES
 from ofdmloc._model.layout import Layout
 from ofdmloc._model.plan import Plan
@@ -18,7 +17,6 @@ from ofdmloc._report.transports import shipped_orders
 
 Precision = type[np.float32] | type[np.float64]
 _Built = TypeVar("_Built")
-_CACHE_LINE_BYTES = 64
 _MOST_CACHED_SLOTS = 2**18
 
 
@@ -67,7 +65,7 @@ def slots_of(layout: Layout, plan: Plan) -> Slots:
     orders = np.zeros((plan.data_symbols, blocks * LANES), np.int32)
     orders[:, : layout.subcarriers] = shipped
     tiled = orders.reshape(plan.data_symbols, blocks, LANES).transpose(1, 0, 2)
-    used = _aligned(tiled.shape, np.float32)
+    used = aligned_like(np.empty((0, 0, 0), np.float32), tiled.size).reshape(tiled.shape)
     used[:] = tiled > 0
     across, along = ((shipped > 0).sum(axis=axis, dtype=float) for axis in (0, 1))
     shape = int(np.count_nonzero(across)), int(np.count_nonzero(along))
@@ -79,7 +77,8 @@ def alphabets_of(layout: Layout, plan: Plan, by_axis: bool, precision: Precision
     """by_axis: treat square QAM one axis at a time, rather than as a list of points."""
     constellation, orders = layout.constellation, slots_of(layout, plan).orders
     distinct = constellation.distinct_orders
-    slots = _aligned((len(distinct), *orders.shape), precision)
+    slots = aligned_like(np.empty((0, 0, 0), precision), len(distinct) * orders.size)
+    slots = slots.reshape(len(distinct), *orders.shape)
     slots[:] = orders == np.array(distinct, np.int32).reshape(-1, 1, 1, 1)
     if by_axis and constellation.points is None:
         sides, listed = [math.isqrt(order) for order in distinct], []
@@ -94,7 +93,8 @@ def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
     """Each node's (D, Q) data as (blocks, N, D, 2, LANES), at the precision of `used`."""
     blocks, symbols, _ = used.shape
     precision = used.dtype.type
-    tiles = _aligned((blocks, len(nodes), symbols, 2, LANES), precision)
+    tiles = aligned_like(used, 2 * len(nodes) * used.size)
+    tiles = tiles.reshape(blocks, len(nodes), symbols, 2, LANES)
     pairs = np.complex64 if precision is np.float32 else np.complex128
     for index, data in enumerate(nodes):
         if data.shape[1] % LANES:
@@ -110,9 +110,3 @@ def tiles_of(nodes: Sequence[ComplexArray], used: RealArray) -> RealArray:
 
 def _blocks(subcarriers: int) -> int:
     return -(-subcarriers // LANES)
-
-
-def _aligned(shape: tuple[int, ...], precision: type[np.floating]) -> RealArray:
-    spare = np.empty(math.prod(shape) + LANES, precision)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(spare.data))
-    return np.ndarray(shape, precision, spare, -address % _CACHE_LINE_BYTES)
