@@ -114,6 +114,19 @@ class _SettledFlags(compiler.Flags):  # type: ignore[misc]
         return self._listed
 
 
+@cache
+def _remembering(context: Any) -> Any:
+    """A typing context that resolves each call once. numba does so in every round of inference."""
+    resolve, twin = context.resolve_function_type, copy.copy(context)
+    once = cache(lambda function, kinds: resolve(function, kinds, {}))
+    twin.resolve_function_type = lambda function, kinds, named: (
+        once(function, tuple(kinds))
+        if isinstance(function, numba.types.Callable) and not named
+        else resolve(function, kinds, named)
+    )
+    return twin
+
+
 class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     library_class: type = _Quick
 
@@ -125,6 +138,7 @@ class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
             library.vectorized = function in _VECTORIZED
             library.enable_object_caching()
             self.state.library, self.state.flags = library, _SettledFlags(self.state.flags)
+            self.state.typingctx = _remembering(self.state.typingctx)
         return super().compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:
